@@ -1,0 +1,1 @@
+"""The application: configuration, guard, runner, run files, logs and reports."""
