@@ -1,18 +1,37 @@
 """The physics of flow boiling: fluids, geometry, data reduction and CHF correlations, in SI."""
 
 from chfrig.boiling.catalogue import get_fluid
+from chfrig.boiling.correlations import CORRELATIONS, Correlation
 from chfrig.boiling.errors import PhysicsError
 from chfrig.boiling.fluid import FLUID_COLUMNS, Fluid, Saturation, fluid_from_table
 from chfrig.boiling.geometry import Section
+from chfrig.boiling.points import PointReadings, ReducedPoint, ReducedWall, WallReading
+from chfrig.boiling.prediction import PointPredictions, Prediction, predict, predict_points
 from chfrig.boiling.published import qu_mudawar_table
+from chfrig.boiling.reduction import backflow_start, reduce_point
+from chfrig.boiling.uncertainty import Measured, chf_uncertainty
 
 __all__ = [
+    "CORRELATIONS",
     "FLUID_COLUMNS",
+    "Correlation",
     "Fluid",
+    "Measured",
     "PhysicsError",
+    "PointPredictions",
+    "PointReadings",
+    "Prediction",
+    "ReducedPoint",
+    "ReducedWall",
     "Saturation",
     "Section",
+    "WallReading",
+    "backflow_start",
+    "chf_uncertainty",
     "fluid_from_table",
     "get_fluid",
+    "predict",
+    "predict_points",
     "qu_mudawar_table",
+    "reduce_point",
 ]

@@ -1,0 +1,137 @@
+"""CHF by every method, for a test section or for a table of points."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from chfrig.boiling.arrays import Array, Values
+from chfrig.boiling.correlations import CORRELATIONS, Correlation
+from chfrig.boiling.errors import PhysicsError, require_finite, require_flow, require_positive
+from chfrig.boiling.flow import Flow
+from chfrig.boiling.fluid import Fluid
+from chfrig.boiling.geometry import Section
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """CHF in W/m². The two fluxes are related with a fin efficiency of 1."""
+
+    wall_flux: float
+    base_flux: float
+    in_range: bool
+    reasons: tuple[str, ...]  # why it is out of range
+
+
+@dataclass(frozen=True)
+class PointPredictions:
+    """One method's CHF in W/m² at every point of a table."""
+
+    wall_flux: Array
+    in_range: NDArray[np.bool_]
+    reasons: dict[str, NDArray[np.bool_]]  # each with a mask of the points it applies to
+
+
+def predict(
+    section: Section,
+    fluid: Fluid,
+    mass_flux: float,
+    inlet_temperature: float,
+    outlet_pressure: float,
+) -> dict[str, Prediction]:
+    """Every method's CHF, in range or not."""
+    inlet_enthalpy = fluid.liquid_enthalpy(inlet_temperature, outlet_pressure)
+    subcooling = fluid.saturation(outlet_pressure).h_f - inlet_enthalpy
+    flow = _flow(
+        fluid, section.heated_diameter, section.flow_length, mass_flux, outlet_pressure, subcooling
+    )
+    auxiliary = section.auxiliary_width > 0
+    if auxiliary:
+        flow = replace(
+            flow,
+            auxiliary_width=section.auxiliary_width,
+            auxiliary_height=section.height,
+            auxiliary_length=section.auxiliary_length,
+        )
+    wall_per_base = section.wall_flux(1.0)
+    predictions = {}
+    for name, method in CORRELATIONS.items():
+        wall = _flux(method, flow) * (wall_per_base if method.needs_section else 1)
+        quality = flow.outlet_quality(wall)
+        reasons = tuple(method._validity.violations(flow, quality, section.shape, auxiliary))
+        flux = float(wall[0])
+        predictions[name] = Prediction(flux, flux / wall_per_base, not reasons, reasons)
+    return predictions
+
+
+def predict_points(
+    fluid: Fluid,
+    *,
+    diameter: ArrayLike,
+    length: ArrayLike,
+    mass_flux: ArrayLike,
+    pressure: ArrayLike,
+    inlet_subcooling: ArrayLike,
+    outlet_quality: ArrayLike | None = None,
+    shape: str | None = None,
+) -> dict[str, PointPredictions]:
+    """The CHF of every method that needs no section, over arrays that broadcast together.
+
+    `diameter` is the heated diameter and `inlet_subcooling` is h_f − h_in in J/kg. When scoring
+    against measurements give their `outlet_quality`: otherwise the range is judged on each
+    method's own result, which drops its worst overestimates. `shape` is judged only if given.
+    """
+    flow = _flow(fluid, diameter, length, mass_flux, pressure, inlet_subcooling)
+    measured = None
+    if outlet_quality is not None:
+        require_finite("outlet quality", outlet_quality)
+        measured = _columns(outlet_quality, flow.mass_flux)[0]
+    predictions = {}
+    for name, method in CORRELATIONS.items():
+        if method.needs_section:
+            continue
+        wall = _flux(method, flow)
+        quality = flow.outlet_quality(wall) if measured is None else measured
+        reasons = method._validity.violations(flow, quality, shape, auxiliary_channels=False)
+        outside = np.any([np.zeros_like(wall, dtype=bool), *reasons.values()], axis=0)
+        predictions[name] = PointPredictions(wall, ~outside, reasons)
+    return predictions
+
+
+def _columns(*columns: ArrayLike) -> tuple[Array, ...]:
+    arrays = [np.atleast_1d(np.asarray(column, dtype=float)) for column in columns]
+    try:
+        return tuple(np.broadcast_arrays(*arrays))
+    except ValueError:
+        raise PhysicsError("The columns of the points differ in length.") from None
+
+
+def _flow(fluid: Fluid, *columns: ArrayLike) -> Flow:
+    diameter, length, mass_flux, pressure, subcooling = _columns(*columns)
+    require_positive("diameter", diameter)
+    require_positive("heated length", length)
+    require_flow("mass flux", mass_flux)
+    require_finite("inlet subcooling", subcooling)
+    sat = fluid.saturation(pressure)
+    if np.any(subcooling <= -sat.h_fg):
+        raise PhysicsError(f"The {fluid.name} is all vapour at the inlet, so it has no CHF.")
+    return Flow(
+        fluid=fluid,
+        sat=sat,
+        diameter=diameter,
+        length=length,
+        mass_flux=mass_flux,
+        subcooling=subcooling,
+    )
+
+
+def _flux(method: Correlation, flow: Flow) -> Values:
+    with np.errstate(all="ignore"):
+        flux = method._formula(flow)
+    if not np.isfinite(flux).all():
+        raise PhysicsError(
+            f"The {method.name} correlation overflows: the mass flux or the dimensions are far "
+            "from any real channel's. Check their units."
+        )
+    # A two-phase inlet, which is flagged, can drive a linear subcooling term below zero.
+    return np.maximum(flux, 0)

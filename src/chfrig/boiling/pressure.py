@@ -1,0 +1,82 @@
+"""Pressure along a heated channel by the homogeneous model (Mauro et al. 2010, section 4.1).
+
+Each row of an array is one operating point; its columns are the nodes from inlet to outlet.
+"""
+
+import numpy as np
+
+from chfrig.boiling.arrays import Values
+from chfrig.boiling.fluid import Fluid, Saturation
+from chfrig.boiling.geometry import Section
+
+# Shares of the flow length. They crowd towards the outlet, where the pressure falls fastest.
+NODES = 1 - np.linspace(1, 0, 25) ** 1.5
+_SLIT_LOSS = 8.86
+_RELAXATION = 0.8
+
+
+def pressure_profile(
+    section: Section, fluid: Fluid, mass_flux: Values, enthalpy: Values, outlet_pressure: Values
+) -> Values:
+    """Friction and acceleration, summed upstream from the outlet until the properties settle."""
+    diameter, highest = section.hydraulic_diameter, fluid.pressure_range[1]
+    temperature = fluid.liquid_temperature(enthalpy, outlet_pressure)
+    liquid = fluid.saturation(fluid.saturation_pressure(temperature))
+    liquid_friction = _liquid_friction(mass_flux * diameter / liquid.mu_f)
+    spacing = np.diff(NODES) * section.flow_length
+    enthalpy_step = np.abs(np.gradient(enthalpy, axis=1)) + 1e-9
+    pressure = outlet_pressure + np.zeros_like(enthalpy)
+    for _ in range(60):
+        sat = fluid.saturation(pressure)
+        quality = _quality(sat, enthalpy)
+        volume = (1 - quality) / liquid.rho_f + quality / sat.rho_g
+        viscosity = (1 - quality) * sat.mu_f + quality * sat.mu_g
+        # The node where boiling starts takes each friction law by its share, so that the
+        # result is smooth in its inputs.
+        boiling = np.clip((enthalpy - sat.h_f) / enthalpy_step + 0.5, 0, 1)
+        friction = boiling * _blasius(mass_flux * diameter / viscosity)
+        friction += (1 - boiling) * liquid_friction
+        slope = 2 * friction * volume / diameter
+        cells = (slope[:, 1:] + slope[:, :-1]) / 2 * spacing
+        drop = volume[:, -1:] - volume
+        drop[:, :-1] += np.cumsum(cells[:, ::-1], axis=1)[:, ::-1]
+        drop = np.maximum(mass_flux**2 * drop, 0)
+        change = np.minimum(outlet_pressure + drop, highest) - pressure
+        pressure = pressure + _RELAXATION * change
+        if np.abs(change).max() <= 1e-3 * drop.max():
+            break
+    return pressure
+
+
+def fit_to_inlet(profile: Values, inlet_pressure: Values) -> Values:
+    """Stretch the modelled drop so that the profile starts at a measured pressure."""
+    outlet = profile[:, -1:]
+    shape = (profile - outlet) / np.maximum(profile[:, :1] - outlet, 1e-12)
+    return outlet + np.minimum(shape, 1) * np.maximum(inlet_pressure - outlet, 0)
+
+
+def slit_loss(section: Section, mass_flow: Values, density: Values) -> Values:
+    return _SLIT_LOSS * (mass_flow / section.slit_area) ** 2 / density if section.slit_area else 0
+
+
+def is_choked(fluid: Fluid, mass_flux: float, enthalpy: float, pressure: float) -> bool:
+    """Whether the homogeneous mixture has reached its critical mass flux, √(−dp/dv)."""
+    lower = max(0.999 * pressure, fluid.pressure_range[0])
+    sat = fluid.saturation(np.array([lower, pressure]))
+    quality = _quality(sat, enthalpy)
+    volume = (1 - quality) / sat.rho_f + quality / sat.rho_g
+    return bool(mass_flux**2 * (volume[0] - volume[1]) > pressure - lower)
+
+
+def _quality(sat: Saturation, enthalpy: Values) -> Values:
+    return np.clip((enthalpy - sat.h_f) / sat.h_fg, 0, 1)
+
+
+def _blasius(reynolds: Values) -> Values:
+    return 0.079 * reynolds**-0.25
+
+
+def _liquid_friction(reynolds: Values) -> Values:
+    """Fanning's factor, with the step at Re = 2300 spread out to keep derivatives finite."""
+    turbulent = np.clip((reynolds - 2000) / 600, 0, 1)
+    return (1 - turbulent) * 16 / reynolds + turbulent * _blasius(reynolds)
