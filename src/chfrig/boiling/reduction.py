@@ -14,6 +14,8 @@ from chfrig.boiling.points import PointReadings, ReducedPoint, ReducedWall
 from chfrig.boiling.pressure import NODES, fit_to_inlet, is_choked, pressure_profile, slit_loss
 from chfrig.boiling.uncertainty import Measured, combine, perturb
 
+# Kelvin of saturation temperature along the channel, below which a model's error hardly matters.
+_TRUSTED_GLIDE = 1.0
 _DIMENSIONS = (
     "heated_length",
     "width",
@@ -32,14 +34,14 @@ def reduce_point(section: Section, fluid: Fluid, readings: PointReadings) -> Red
         raise PhysicsError("There is no flow: the mass flow is far below its own uncertainty.")
     shares = _shares_of_flow_length(section, readings)
     # From here on each quantity is a column: the nominal value, then its perturbations.
-    given = perturb(_inputs(section, readings))
+    given: dict[str, Values] = perturb(_inputs(section, readings))
     section = _perturbed(section, given)
     mass_flow, inlet_temperature = given["mass flow"], given["inlet temperature"]
     outlet = fluid.saturation(given["outlet pressure"])
     heat = given["power"] - given["heat loss"]
     mass_flux = mass_flow / section.flow_area
     base_flux = heat / section.base_area
-    inlet_pressure = given.get("inlet pressure", outlet.pressure)
+    inlet_pressure: Values = given.get("inlet pressure", outlet.pressure)
     inlet_enthalpy = fluid.liquid_enthalpy(inlet_temperature, inlet_pressure)
     enthalpy = inlet_enthalpy + heat / mass_flow * NODES
     quality = combine((enthalpy[:, -1:] - outlet.h_f) / outlet.h_fg)
@@ -58,6 +60,11 @@ def reduce_point(section: Section, fluid: Fluid, readings: PointReadings) -> Red
                     "The inlet pressure, less any slit loss, is below the outlet pressure: "
                     "local pressures are taken as the outlet's."
                 )
+        elif np.ptp(fluid.saturation_temperature(profile[0])) > _TRUSTED_GLIDE:
+            notes.append(
+                "Local pressures rest on the homogeneous model alone, whose error is not in the "
+                "uncertainties: measure the inlet pressure to anchor them."
+            )
         weights = np.array([np.interp(shares, NODES, node) for node in np.eye(len(NODES))])
         sensors = np.hstack([given[f"temperature of {wall.name}"] for wall in readings.walls])
         walls = _reduce_walls(

@@ -1,5 +1,6 @@
 """Saturation tables from CoolProp and thermo. Slow to import: only a cache miss comes here."""
 
+import re
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -143,8 +144,10 @@ def _transport_models(state: Any, columns: dict[str, Array]) -> dict[str, Any]:
 
     solved = _valid(columns["pressure"])
     boiling = np.interp(101325, columns["pressure"][solved], columns["temperature"][solved])
+    # CoolProp adds a letter for ortho and para forms, and gives a blend a file name instead.
+    cas = re.match(r"\d+-\d+-\d", state.fluid_param_string("CAS"))
     common = {
-        "CASRN": state.fluid_param_string("CAS"),
+        "CASRN": cas[0] if cas else "",
         "MW": state.molar_mass() * 1e3,
         "Tc": state.T_critical(),
         "Pc": state.p_critical(),
