@@ -52,9 +52,9 @@ def tabulate(name: str) -> dict[str, Any]:
     usable = np.isfinite(columns["h_f"]) & (columns["rho_g"] < columns["rho_f"])
     for key in FLUID_COLUMNS:
         usable &= _valid(columns[key])
-    # A solver that strays at the far ends of the range must not fold the table back on itself.
-    for key in ("pressure", "h_f"):
-        column = np.where(usable, columns[key], -np.inf)
+    # Solvers and fits can stray at the ends of the range: drop rows that run the wrong way.
+    for rising in (columns["pressure"], columns["h_f"], -columns["sigma"]):
+        column = np.where(usable, rising, -np.inf)
         usable[1:] &= column[1:] > np.maximum.accumulate(column)[:-1]
     if usable.sum() < _ROWS // 4:
         raise PhysicsError(f"Too few properties of {name} are known: give a table of your own.")
