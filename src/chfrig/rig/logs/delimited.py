@@ -1,0 +1,79 @@
+"""CSV and other text tables, BenchLink exports among them."""
+
+import re
+from collections.abc import Iterator, Sequence
+from functools import partial
+from pathlib import Path
+
+from chfrig.rig.errors import InputError
+from chfrig.rig.logs.layout import SAMPLE_ROWS, Row, find_layout
+from chfrig.rig.logs.lines import MAX_LINE, PIECE, pieces
+from chfrig.rig.logs.rows import TAIL_ROWS, is_cut_off, readings, without_summary
+from chfrig.rig.logs.source import Block, Column, ReadOptions, add_note
+from chfrig.rig.logs.splitting import find_separator, split_evenly, split_heading, split_lines
+
+
+class Delimited:
+    def __init__(self, path: Path, encoding: str, options: ReadOptions) -> None:
+        self._path, self._encoding = path, encoding
+        self.notes: list[str] = []
+        skip = options.header_line - 1 if options.header_line else 0
+        lines = next(pieces(path, encoding, skip), "").split("\n", SAMPLE_ROWS)[:SAMPLE_ROWS]
+        if max(map(len, lines)) > MAX_LINE:
+            raise InputError(f"{path} has a line of over {MAX_LINE:,} characters.")
+        if declared := re.fullmatch(r'(?i)"?sep=([^"\w])"?\W*', lines[0]):
+            lines[0] = ""
+        self._separator = options.separator or (declared[1] if declared else find_separator(lines))
+        self._layout = layout = find_layout(
+            path,
+            split_lines(lines, self._separator),
+            header_given=options.header_line is not None,
+            split_heading=partial(split_heading, separator=self._separator),
+        )
+        self._skip = skip + layout.start
+        self.columns = list(layout.columns)
+        if path.suffix.lower() == ".lvm" and layout.start == 0 and layout.first[0].strip():
+            self.columns[0] = Column("X_Value", "X_Value", "s")
+        self._decimal = layout.decimal or ("." if self._separator == "," else None)
+        if self._separator == ";" and not self._decimal and "," in "".join(layout.first):
+            self._decimal = ","
+            if not options.decimal:
+                self.notes.append("Commas were read as decimal marks; --decimal overrides this.")
+
+    def blocks(self, indices: Sequence[int]) -> Iterator[Block]:
+        positions = [self._layout.positions[index] for index in indices]
+        held = ""
+        for piece in pieces(self._path, self._encoding, self._skip):
+            # The last rows get a closer look, so a short last piece joins the one before.
+            if held and len(piece) > PIECE // 2:
+                yield self._block(held, positions)
+                held = ""
+            held += piece
+        lines = held.rstrip("\n").rsplit("\n", TAIL_ROWS)
+        if len(lines) > TAIL_ROWS and '"' not in held:
+            yield self._block(lines.pop(0) + "\n", positions)
+        rows = split_lines("\n".join(lines).split("\n"), self._separator)
+        if not held.endswith("\n") and is_cut_off(rows[-1], rows[-TAIL_ROWS:-1]):
+            rows.pop()
+            add_note(self.notes, f"The last line is cut off and was left out: {lines[-1][-60:]!r}.")
+        rows = without_summary(readings(rows, self._layout, self.notes), self._layout, self.notes)
+        yield self._from_rows(rows, positions)
+
+    def _block(self, text: str, positions: list[int]) -> Block:
+        width = len(self._layout.first)
+        cells = split_evenly(text, self._separator, width)
+        if cells and width <= self._layout.width and self._all_readings(cells[:: width + 1]):
+            blank = [""] * (len(cells) // (width + 1))
+            columns = [cells[at :: width + 1] if at < width else blank for at in positions]
+            return Block(columns, decimal=self._decimal)
+        rows = split_lines(text.split("\n"), self._separator)
+        return self._from_rows(readings(rows, self._layout, self.notes), positions)
+
+    def _all_readings(self, leads: list[str]) -> bool:
+        """Whether the first cells show no empty row, comment or repeated heading."""
+        joined = "\n" + "\n".join(leads) + "\n"
+        headings = (f"\n{row[0]}\n" for row in self._layout.headings)
+        return not any(sign in joined for sign in ("\n\n", " \n", "\n#", "\n//", *headings))
+
+    def _from_rows(self, rows: list[Row], positions: list[int]) -> Block:
+        return Block([[row[at] for row in rows] for at in positions], decimal=self._decimal)
