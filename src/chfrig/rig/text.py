@@ -18,6 +18,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_STRAY = "[\udc80-\udcff]"
+_FOREIGN_WORD = re.compile(rb"[\x80-\xff]{4}|(?:[\x81-\x9f][\x40-\xfc]){3}")
 _OTHER_SCRIPTS = ["cp1251", "cp1253", "cp932", "gb18030", "cp949", "cp950"]
 
 
@@ -28,7 +30,9 @@ def read_text(path: Path) -> str:
         raise InputError(f"{path} is over {MAX_TEXT_BYTES:,} bytes, too large for a settings file.")
     encoding = detect_encoding(data, path, complete=True)
     try:
-        text = data.decode(encoding)
+        text = mend_strays(
+            data.decode(encoding, "surrogateescape" if is_utf8(encoding) else "strict")
+        )
     except UnicodeError:
         raise InputError(f"{path} is damaged {encoding} text. Save it again as UTF-8.") from None
     return re.sub(r"\r+\n|\r", "\n", text).lstrip("\ufeff").rstrip("\x1a")
@@ -61,16 +65,32 @@ def detect_encoding(head: bytes, path: Path, complete: bool = False) -> str:
         return "utf-16-be" if even > odd else "utf-16-le"
     if len(re.findall(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]", start)) > len(start) / 100:
         raise InputError(f"{path} is not a text file. Save it as plain text in UTF-8.")
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(head, final=complete)
-    except UnicodeDecodeError:
-        return _code_page(head)
-    return "utf-8"
+    text = codecs.getincrementaldecoder("utf-8")("surrogateescape").decode(head, final=complete)
+    strays = len(re.findall(_STRAY, text))
+    # Other code pages form valid UTF-8 by chance, but seldom Western letters and signs.
+    western = len(re.findall("[\xa0-\u017f\u0391-\u03c9\u2010-\u2212]", text))
+    return "utf-8" if strays <= western else _code_page(head)
+
+
+def is_utf8(encoding: str) -> bool:
+    return codecs.lookup(encoding).name.startswith("utf-8")
+
+
+def mend_strays(text: str) -> str:
+    """Bytes that a Windows program added to UTF-8 text, as left by "surrogateescape"."""
+    if text.isascii():
+        return text
+    return re.sub(_STRAY, lambda s: bytes([ord(s[0]) & 0xFF]).decode("cp1252", "replace"), text)
+
+
+def is_guess(head: bytes, encoding: str) -> bool:
+    """Whether there are words of another script, whose code page cannot be told for certain."""
+    return not encoding.startswith("utf") and _FOREIGN_WORD.search(head) is not None
 
 
 def _code_page(head: bytes) -> str:
     """Western text has too few letters beyond ASCII for statistics, but its degree sign tells."""
-    if re.search(rb"[\x80-\xff]{4}", head):
+    if _FOREIGN_WORD.search(head):
         from charset_normalizer import from_bytes
 
         lines = b"\n".join(line for line in head.splitlines() if not line.isascii())

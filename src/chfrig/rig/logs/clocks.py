@@ -157,7 +157,7 @@ class ClockReader:
         shifts = self._shift + np.cumsum(jumps)
         self._last, self._shift = times[-1], shifts[-1]
         self._origin = times[0] if self._origin is None else self._origin
-        return np.round(times + shifts - self._origin, 9)
+        return np.asarray(times + shifts - self._origin, dtype=np.float64).round(9)
 
 
 def _by_shape(cells: list[str]) -> dict[str, list[int]]:
@@ -176,7 +176,7 @@ def _fields(match: re.Match[str], cells: list[str]) -> Callable[[str], Floats]:
     characters = np.frombuffer(text, np.uint8).reshape(len(cells), -1)
 
     def field(name: str) -> Floats:
-        value = np.full(len(cells), 0.0)
+        value: Floats = np.zeros(len(cells))
         if match[name] and match[name][0] != "0":
             return value + _month(match[name])
         for place in range(*match.span(name)):

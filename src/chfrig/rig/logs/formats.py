@@ -10,7 +10,7 @@ from chfrig.rig.logs.delimited import Delimited
 from chfrig.rig.logs.log import Log
 from chfrig.rig.logs.lvm import Lvm
 from chfrig.rig.logs.source import MAX_BYTES, MAX_ROWS, ReadOptions, Source
-from chfrig.rig.text import detect_encoding, read_head
+from chfrig.rig.text import detect_encoding, is_guess, read_head
 
 _MARKS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 _MARKS |= {"point": ".", "dot": "."}
@@ -43,9 +43,11 @@ def _source(path: Path, options: ReadOptions) -> Source:
     if head.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path} is an old or locked Excel file. Save it as plain .xlsx or CSV.")
     encoding = options.encoding or detect_encoding(head, path)
-    if b"***End_of_Header***" in head.replace(b"\0", b"") and not options.header_line:
-        return Lvm(path, encoding, options)
-    return Delimited(path, encoding, options)
+    labview = b"***End_of_Header***" in head.replace(b"\0", b"") and not options.header_line
+    source: Source = (Lvm if labview else Delimited)(path, encoding, options)
+    if not options.encoding and is_guess(head, encoding):
+        source.notes.append(f"Text was read as {encoding}. If it looks wrong, give --encoding.")
+    return source
 
 
 def _checked(options: ReadOptions) -> ReadOptions:

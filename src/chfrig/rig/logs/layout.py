@@ -9,7 +9,7 @@ from pathlib import Path
 
 from chfrig.rig.errors import InputError
 from chfrig.rig.logs.clocks import stamp_kind
-from chfrig.rig.logs.names import bare_unit, is_unit, make_column
+from chfrig.rig.logs.names import bare_unit, is_time_name, is_unit, make_column
 from chfrig.rig.logs.numbers import decimal_mark, is_missing, split_number
 from chfrig.rig.logs.source import Column, check_width
 
@@ -38,7 +38,7 @@ def find_layout(
     path: Path,
     rows: list[Row],
     header_given: bool = False,
-    split_heading: Callable[[Row, int], Row] = lambda row, width: row,
+    split_heading: Callable[[Row, Row], Row] = lambda row, data: row,
 ) -> Layout:
     """`rows` is the top of the table, starting at its header if that was given."""
     check_width(path, max(map(len, rows), default=0))
@@ -49,15 +49,20 @@ def find_layout(
             "with --header-line, or how they are written with --separator or --encoding."
         )
     width = Counter(map(len, body)).most_common(1)[0][0]
+    typical = next(row for row in body if len(row) == width)
     numeric = [at for at in range(max(map(len, body))) if _is_numeric(body, at)] or [0]
     kinds = {at: kind for at, row in enumerate(rows) if (kind := _kind(row, numeric))}
     rows = [
-        split_heading(row, width) if kinds.get(at) == "text" else row for at, row in enumerate(rows)
+        split_heading(row, typical) if kinds.get(at) == "text" else row
+        for at, row in enumerate(rows)
     ]
-    start = _first_data_row(rows, kinds, numeric, header_given)
+    if header_given:
+        start = next((at for at in kinds if at > 0 and kinds[at] == "data"), len(rows))
+    else:
+        start = _first_data_row(rows, kinds, numeric)
     above = [rows[at] for at in kinds if at < start]
     if header_given:
-        names = split_heading(rows[0], width)
+        names = split_heading(rows[0], typical)
         units = next((row for row in rows[1:start] if _is_units(row)), [])
     else:
         names, units = _names_and_units(above, numeric)
@@ -116,37 +121,57 @@ def _is_full(row: Row, numeric: list[int]) -> bool:
     return 2 * filled > len(numeric) or (filled > 0 and len(row) > numeric[-1] and not row[0])
 
 
-def _first_data_row(rows: list[Row], kinds: dict[int, str], numeric: list[int], given: bool) -> int:
-    if given:
-        return next((at for at in kinds if at > 0 and kinds[at] == "data"), len(rows))
-    runs: list[tuple[list[Row], list[int]]] = []
-    text: list[Row] = []
+def _first_data_row(rows: list[Row], kinds: dict[int, str], numeric: list[int]) -> int:
+    runs: list[tuple[list[int], list[int]]] = []  # rows that could be a header, then data
+    text: list[int] = []
     for kind, group in groupby(kinds, key=lambda at: kinds[at]):
         if kind == "text":
-            text = [rows[at] for at in group if _is_full(rows[at], numeric)]
+            text = [at for at in group if _is_full(rows[at], numeric)]
         else:
             runs.append((text, list(group)))
     if not runs:
         return len(rows)
-    longest = max(runs, key=lambda run: len(run[1]))
-    for text, run in runs:
-        # A few lines such as "Rate,10" above the header also look like data.
-        brief = len(run) <= 3 or not _is_full(rows[run[0]], numeric)
-        if run is longest[1] or not longest[0] or text[-1:] == longest[0][-1:] or not brief:
-            if not text and run is not longest[1] and longest[0] and len(run) < 30:
-                continue
-            if not text and brief and any(other for other, _ in runs):
-                continue
+
+    def merit(candidates: list[int]) -> int:
+        return max((_header_merit(rows[at]) for at in candidates[-3:]), default=0)
+
+    # A few lines such as "Rate,10" above the header also look like data.
+    text, run = runs[0]
+    for later_text, later_run in runs[1:]:
+        if len(run) > 3 and _is_full(rows[run[0]], numeric) and (text or len(run) > 30):
             break
+        repeated = text and later_text and rows[text[-1]] == rows[later_text[-1]]
+        if later_text and not repeated and merit(later_text) >= merit(text):
+            text, run = later_text, later_run
     # Channels may be named by number, as in "Time,101,102".
     lead = _cell(rows[run[0]], numeric[0])
-    named = not is_datum(lead) and not is_missing(lead) and len(run) > 1
-    whole = all(cell.isdigit() or not is_datum(cell) for cell in map(str.strip, rows[run[0]]))
-    return run[1] if named and (whole or not text) else run[0]
+    if (
+        not is_datum(lead)
+        and not is_missing(lead)
+        and len(run) > 1
+        and merit(run[:1]) > merit(text)
+    ):
+        return run[1]
+    # The first rows may hold words where readings come later.
+    start = run[0]
+    while len(text) > 1 and merit(text[-1:]) == 1 and merit(text[:-1]) > 1:
+        start = text.pop()
+    return start
+
+
+def _header_merit(row: Row) -> int:
+    """3 with units or a time column, 2 for words alone, 1 for words among numbers."""
+    columns = [make_column(cell) for cell in row[:20] if not is_datum(cell)]
+    if any(column.unit or is_time_name(column.name) for column in columns):
+        stamped = len(columns) <= 1 and any(map(stamp_kind, row))  # as in "Time,10:00:00"
+        return 1 if stamped else 3
+    return 1 if any(map(is_datum, row[:20])) else 2
 
 
 def _is_units(row: Row) -> bool:
     cells = [cell for cell in map(str.strip, row) if cell]
+    if len(set(cells)) == len(cells) and any(is_time_name(c) and not is_unit(c) for c in cells):
+        return False  # names such as "t,V,A"
     units = sum(is_unit(bare_unit(cell)) or bare_unit(cell) != cell for cell in cells)
     return bool(cells) and 2 * units >= len(cells) + (not row[0].strip() or len(cells) < 2)
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from chfrig.rig.errors import InputError
+from chfrig.rig.text import is_utf8, mend_strays
 
 PIECE = 1 << 20
 MAX_LINE = 1_000_000
@@ -12,8 +13,9 @@ MAX_LINE = 1_000_000
 
 def pieces(path: Path, encoding: str, skip: int = 0) -> Iterator[str]:
     """Each ends with "\\n", but for the last if the file does not. `skip` lines are left out."""
+    errors = "surrogateescape" if is_utf8(encoding) else "replace"
     try:
-        with path.open(encoding=encoding, errors="replace") as file:
+        with path.open(encoding=encoding, errors=errors) as file:
             while piece := file.read(PIECE):
                 piece += _rest_of_line(file, path)
                 # A quoted cell may run over several lines.
@@ -29,7 +31,7 @@ def pieces(path: Path, encoding: str, skip: int = 0) -> Iterator[str]:
                     piece = lines[-1] if len(lines) > skip else ""
                     skip -= len(lines) - 1
                 if piece:
-                    yield piece
+                    yield mend_strays(piece)
     except UnicodeError:
         raise InputError(f"{path} is not {encoding} text. Give another --encoding.") from None
     except OSError as error:

@@ -214,5 +214,5 @@ def summarise(log: Log, time: Column | None = None, rate: float | None = None) -
         }
         for at, column in enumerate(log.columns)
     ]
-    duration = round(float(last - first), 9) if last >= first else None
+    duration = round(float(last - first), 12) if last >= first else None
     return {"rows": rows, "duration_s": duration, "columns": columns}

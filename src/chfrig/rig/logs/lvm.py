@@ -141,7 +141,9 @@ class Lvm:
             if np.isfinite(times).any():
                 return times
         count = np.arange(done, done + len(rows), dtype=np.float64)
-        return np.nan_to_num(segment.number("X0", at)) + count * segment.number("Delta_X", at)
+        return count * segment.number("Delta_X", at) + float(
+            np.nan_to_num(segment.number("X0", at))
+        )
 
     def _tracks(
         self, segment: Segment, batches: Iterator[list[Row]], channels: list[int]

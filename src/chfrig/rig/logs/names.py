@@ -12,6 +12,11 @@ _OTHER_UNITS = re.compile(
     r"|gpm|btu|db|newtons?|counts?|a\.?u\.?|pascals?|°.*|[^ ]+[/:^].+"
 )
 _TIME = r"(?i:time|zeit|temps|tiempo|elapsed|duration)|^t$"
+_TIME_NAME = re.compile(
+    r"(elapsed|rel(ative)?|run|test|log|unix|epoch|scan|sample)?\.?"
+    r"(time(stamp|elapsed)?|zeit|temps|tiempo|tempo|tijd|время|时间|時間)"
+    r"|elapsed|epoch|xvalue|(elapsed)?(s|secs?|seconds|ms|millis(econds)?|minutes|hours)"
+)
 _TEMPERATURE = r"(?i)temp|^d?t|^δt|wall|superheat|subcool|inlet|outlet|surface|ambient"
 _LENGTH = r"(?i)length|diam|width|height|depth|thick|position"
 # These also serve as subscripts (T_in, T_s, p_min), so the name must agree that it is a unit.
@@ -33,6 +38,7 @@ def make_column(header: str, unit: str | None = None) -> Column:
     header = header.strip()
     name, own = _split(unicodedata.normalize("NFC", header)) if len(header) < 200 else (header, "")
     unit = bare_unit(unit or "")
+    unit = "" if own and unit in ("-", "–") else unit
     if unit and own and fold(own) != fold(unit) and kind_of(own) != kind_of(unit):
         name = header
     return Column(header, name or header, unit or own or None)
@@ -47,6 +53,11 @@ def is_unit(text: str) -> bool:
     if not text or len(text) > 40 or text.isdigit():
         return False
     return is_common_unit(text) or _OTHER_UNITS.fullmatch(text) is not None
+
+
+def is_time_name(name: str) -> bool:
+    """A capital T is a temperature."""
+    return name == "t" or _TIME_NAME.fullmatch(fold(name)) is not None
 
 
 def fold(text: str) -> str:

@@ -55,7 +55,7 @@ def _summary_label(row: Row) -> str | None:
 
 def is_cut_off(last: Row, before: Sequence[Row]) -> bool:
     """Whether a last line with no line end stops short, judged by the rows before it."""
-    before = [row for row in before if any(map(is_datum, row))][-8:]
+    before = [row for row in before if any(map(is_datum, row))][-4:]
     if not before or not any(map(is_datum, last)):
         return False
     if len(last) < min(map(len, before)):
@@ -72,5 +72,6 @@ def is_cut_off(last: Row, before: Sequence[Row]) -> bool:
     return (
         len(numbers) >= 4
         and digits.isdigit()
+        and 2 * int(digits) < int(re.sub(r"[.,].*|\D", "", numbers[-1][1]) or 0)
         and all(mark and mark.start() > len(digits) for mark in whole)
     )

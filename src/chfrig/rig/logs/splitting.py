@@ -3,6 +3,7 @@
 import csv
 import re
 
+from chfrig.rig.logs.clocks import stamp_kind
 from chfrig.rig.logs.layout import Row, is_datum
 
 SPACES = " "
@@ -11,6 +12,9 @@ _LINES_IN_A_CELL = 20
 
 def find_separator(lines: list[str]) -> str:
     """The separator that turns the last lines into the most numbers and the least debris."""
+    words = [line for line in lines if not re.fullmatch(r"\s*([-+]?\d+(,\d+)?\s*)?", line)]
+    if len(words) == 1 and words[0] == lines[0] and not re.search("[\t;|,]", words[0]):
+        return ";"  # one named column, perhaps with decimal commas
     lines = [line for line in lines if re.search(r"\d", line)][-30:]
     present = [mark for mark in "\t;|," if 2 * sum(mark in line for line in lines) >= len(lines)]
     if present in ([], [","]):
@@ -67,14 +71,17 @@ def _split_quoted(text: str, separator: str) -> Row:
     return text.split(separator)
 
 
-def split_heading(row: Row, width: int, separator: str) -> Row:
+def split_heading(row: Row, data: Row, separator: str) -> Row:
     """A header typed by hand is often split otherwise than the data that a program wrote."""
-    if len(row) == width or (len(row) != 1 and separator != SPACES):
+    if len(row) == len(data) or (len(row) != 1 and separator != SPACES):
         return row
     line = re.sub(r"^\s*(#|%|//)", "", " ".join(row)).strip()
     for gap in ("\t", ";", ",", r"\s{2,}", r"(?<=[)\]])\s+", r"\s+(?![\s(\[])"):
-        if len(cells := re.split(gap, line)) == width:
+        if len(cells := re.split(gap, line)) == len(data):
             return cells
+    # Spaces also part a date from its time, under one name.
+    if len(cells) == len(data) - 1 and list(map(stamp_kind, data[:2])) == ["date", "clock"]:
+        return ["date", *cells]
     return row
 
 

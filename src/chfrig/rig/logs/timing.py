@@ -8,16 +8,10 @@ import numpy as np
 
 from chfrig.rig.errors import InputError
 from chfrig.rig.logs.clocks import ClockReader, stamp_kind
-from chfrig.rig.logs.names import fold
+from chfrig.rig.logs.names import fold, is_time_name
 from chfrig.rig.logs.numbers import NumberReader, split_number
 from chfrig.rig.logs.source import Block, Cells, Column, Floats, ReadOptions
 from chfrig.rig.units import is_common_unit, kind_of, to_si
-
-_TIME_NAME = re.compile(
-    r"(elapsed|rel(ative)?|run|test|log|unix|epoch|scan|sample)?\.?"
-    r"(time(stamp|elapsed)?|zeit|temps|tiempo|tempo|tijd|время|时间|時間)"
-    r"|elapsed|epoch|xvalue|(elapsed)?(s|secs?|seconds|ms|millis(econds)?|minutes|hours)"
-)
 
 
 def content(cells: Cells) -> str | None:
@@ -43,7 +37,7 @@ def find_time(columns: Sequence[Column], contents: Sequence[str | None]) -> Colu
         column
         for column in numbers
         if (column.unit is None or column in timed or column.unit.lower() in ("d", "day", "days"))
-        and (_TIME_NAME.fullmatch(fold(column.name)) or column.name == "t")
+        and is_time_name(column.name)
     ]
     clocks = [column for column, kind in pairs if kind in ("both", "clock")]
     others = [column for column in timed if column is columns[0] or fold(column.name) == "t"]
@@ -61,7 +55,7 @@ def time_reader(
         clock = ClockReader(where, options.date_order, minutes is not None, notes)
         return lambda parts, block: clock(_joined(parts))
     named = re.search(r"(ms|millis(econds)?|minutes|hours)$", fold(column.name))
-    unit = column.unit or (named[0] if named and _TIME_NAME.fullmatch(fold(column.name)) else "s")
+    unit = column.unit or (named[0] if named and is_time_name(column.name) else "s")
     if kind_of(unit) not in ("time", "number"):
         raise InputError(
             f"{where} is in {unit!r}, which is no time. Give another --time, or --rate."
