@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from chfrig.rig.errors import InputError
-from chfrig.rig.logs import Block, Column, Log, ReadOptions, lines, open_log, summarise
+from chfrig.rig.logs import Block, Column, Log, ReadOptions, delimited, lines, open_log, summarise
 from chfrig.rig.logs.names import make_column
 
 HEADER = "time (s),wall (°C),power (W)\n"
@@ -96,13 +96,27 @@ def test_variant_reads_as_the_clean_file(read, name):
     assert_allclose(log.read(log.columns), TABLE)
 
 
-@pytest.mark.parametrize("name", ["header again", "empty rows", "comment", "totals", "aligned"])
-def test_pieces_of_a_long_file_join_up(read, monkeypatch, name):
+LONG = {
+    "plain": BODY,
+    "gaps": BODY.replace("104.25", "").replace("105.25", "n/a").replace("106.25", "9.9e37"),
+    "header again": BODY * 20 + HEADER,
+    "empty rows": BODY * 20 + "\n,,\n",
+    "comment": BODY * 20 + "# 1,2,3\n",
+    "quoted": re.sub(r"[^,\n]+", r'"\g<0>"', BODY),
+    "aligned": BODY.replace(",", "    "),
+    "decimal comma": GERMAN.partition("\n")[2],
+}
+
+
+@pytest.mark.parametrize("bulk_bytes", [0, 10**9], ids=["pyarrow", "python"])
+@pytest.mark.parametrize("name", LONG)
+def test_pieces_of_a_long_file_join_up(read, monkeypatch, name, bulk_bytes):
     monkeypatch.setattr(lines, "PIECE", 700)
-    monkeypatch.setattr("chfrig.rig.logs.delimited.PIECE", 700)
-    body = BODY.replace(",", "    ") if name == "aligned" else BODY
-    log = read(VARIANTS[name].replace("\n", "\n" + body * 30, 1) + body * 9 * (name != "totals"))
-    assert_allclose(log.read(log.columns), np.tile(TABLE, (31 if name == "totals" else 40, 1)))
+    monkeypatch.setattr(delimited, "PIECE", 700)
+    monkeypatch.setattr(delimited, "BULK_BYTES", bulk_bytes)
+    log = read(HEADER + LONG[name] * 20)
+    table = np.where(np.isin(TABLE, [104.25, 105.25, 106.25]) & (name == "gaps"), np.nan, TABLE)
+    assert_allclose(log.read(log.columns), np.tile(table, (20 * max(LONG[name].count(BODY), 1), 1)))
 
 
 @pytest.mark.parametrize("cell", ["", "NaN", "inf", "n/a", "#DIV/0!", "-9.9E+37", "OVLD", "-9999"])

@@ -8,9 +8,18 @@ from pathlib import Path
 from chfrig.rig.errors import InputError
 from chfrig.rig.logs.layout import SAMPLE_ROWS, Row, find_layout
 from chfrig.rig.logs.lines import MAX_LINE, PIECE, pieces
+from chfrig.rig.logs.numbers import split_number
 from chfrig.rig.logs.rows import TAIL_ROWS, is_cut_off, readings, without_summary
-from chfrig.rig.logs.source import Block, Column, ReadOptions, add_note
-from chfrig.rig.logs.splitting import find_separator, split_evenly, split_heading, split_lines
+from chfrig.rig.logs.source import Block, Cells, Column, ReadOptions, add_note
+from chfrig.rig.logs.splitting import (
+    SPACES,
+    find_separator,
+    split_evenly,
+    split_heading,
+    split_lines,
+)
+
+BULK_BYTES = 10**7
 
 
 class Delimited:
@@ -34,11 +43,16 @@ class Delimited:
         self.columns = list(layout.columns)
         if path.suffix.lower() == ".lvm" and layout.start == 0 and layout.first[0].strip():
             self.columns[0] = Column("X_Value", "X_Value", "s")
-        self._decimal = layout.decimal or ("." if self._separator == "," else None)
+        self._bulk = path.stat().st_size > BULK_BYTES and self._separator != SPACES
+        # The start of an empty row, a comment or a repeated heading.
+        leads = ["#", "//", "\n", self._separator, *(row[0][:40] for row in layout.headings[-9:])]
+        leads = [re.escape(lead.strip(" ")) for lead in leads if lead.strip(" ")]
+        self._irregular = re.compile(rf'\n[ "]*(?:{"|".join(leads)})')
+        usual = "." if self._separator == "," else None
+        self._decimal = options.decimal or layout.decimal or usual
         if self._separator == ";" and not self._decimal and "," in "".join(layout.first):
             self._decimal = ","
-            if not options.decimal:
-                self.notes.append("Commas were read as decimal marks; --decimal overrides this.")
+            self.notes.append("Commas were read as decimal marks; --decimal overrides this.")
 
     def blocks(self, indices: Sequence[int]) -> Iterator[Block]:
         positions = [self._layout.positions[index] for index in indices]
@@ -61,19 +75,25 @@ class Delimited:
 
     def _block(self, text: str, positions: list[int]) -> Block:
         width = len(self._layout.first)
-        cells = split_evenly(text, self._separator, width)
-        if cells and width <= self._layout.width and self._all_readings(cells[:: width + 1]):
-            blank = [""] * (len(cells) // (width + 1))
-            columns = [cells[at :: width + 1] if at < width else blank for at in positions]
-            return Block(columns, decimal=self._decimal)
+        if width <= self._layout.width and not self._irregular.search("\n" + text):
+            present = [at for at in positions if at < width] or [0]
+            if columns := self._regular(text, width, present):
+                found, blank = dict(zip(present, columns, strict=True)), [""] * len(columns[0])
+                return Block([found.get(at, blank) for at in positions], decimal=self._decimal)
         rows = split_lines(text.split("\n"), self._separator)
         return self._from_rows(readings(rows, self._layout, self.notes), positions)
 
-    def _all_readings(self, leads: list[str]) -> bool:
-        """Whether the first cells show no empty row, comment or repeated heading."""
-        joined = "\n" + "\n".join(leads) + "\n"
-        headings = (f"\n{row[0]}\n" for row in self._layout.headings)
-        return not any(sign in joined for sign in ("\n\n", " \n", "\n#", "\n//", *headings))
+    def _regular(self, text: str, width: int, positions: list[int]) -> Sequence[Cells] | None:
+        """The fast ways, for rows that are all readings and all of one width."""
+        if self._bulk and self._decimal:
+            from chfrig.rig.logs.bulk import parse
+
+            first = map(split_number, self._layout.first)
+            numeric = {at for at, parts in enumerate(first) if parts and not parts[3]}
+            if columns := parse(text, self._separator, self._decimal, width, positions, numeric):
+                return columns
+        cells = split_evenly(text, self._separator, width)
+        return [cells[at :: width + 1] for at in positions] if cells else None
 
     def _from_rows(self, rows: list[Row], positions: list[int]) -> Block:
         return Block([[row[at] for row in rows] for at in positions], decimal=self._decimal)

@@ -170,7 +170,8 @@ def _header_merit(row: Row) -> int:
 
 def _is_units(row: Row) -> bool:
     cells = [cell for cell in map(str.strip, row) if cell]
-    if len(set(cells)) == len(cells) and any(is_time_name(c) and not is_unit(c) for c in cells):
+    timed = any(is_time_name(cell) and not is_unit(bare_unit(cell)) for cell in cells)
+    if timed and len(set(cells)) == len(cells):
         return False  # names such as "t,V,A"
     units = sum(is_unit(bare_unit(cell)) or bare_unit(cell) != cell for cell in cells)
     return bool(cells) and 2 * units >= len(cells) + (not row[0].strip() or len(cells) < 2)

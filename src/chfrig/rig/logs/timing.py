@@ -9,7 +9,7 @@ import numpy as np
 from chfrig.rig.errors import InputError
 from chfrig.rig.logs.clocks import ClockReader, stamp_kind
 from chfrig.rig.logs.names import fold, is_time_name
-from chfrig.rig.logs.numbers import NumberReader, split_number
+from chfrig.rig.logs.numbers import NumberReader, is_missing, split_number
 from chfrig.rig.logs.source import Block, Cells, Column, Floats, ReadOptions
 from chfrig.rig.units import is_common_unit, kind_of, to_si
 
@@ -21,7 +21,7 @@ def content(cells: Cells) -> str | None:
     kinds = Counter(
         stamp_kind(cell) or ("number" if split_number(cell) else "text")
         for cell in cells[:: len(cells) // 50 + 1]
-        if cell.strip()
+        if not is_missing(cell)
     )
     if kinds["both"] and kinds["date"]:  # a spreadsheet shows midnight as a bare date
         return "both"
