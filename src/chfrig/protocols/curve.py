@@ -1,0 +1,143 @@
+"""One test's boiling curve as it grows: each point's flags, and what it says of CHF."""
+
+import math
+from statistics import median
+
+from chfrig.protocols.gradient import USUAL_THRESHOLD, CurvePoint, GradientCriterion
+from chfrig.protocols.interlock import Alarm
+from chfrig.protocols.loop import Loop
+from chfrig.protocols.plan import Plan
+from chfrig.protocols.records import Point
+from chfrig.protocols.steady import Stats
+from chfrig.protocols.stepping import Evidence, Planner
+
+BACKFLOW_WARMING = 1.0
+OSCILLATING_FLOW = 0.05
+OSCILLATING_DROP = 0.15
+
+
+class Curve:
+    """Turns window statistics into points, from the unheated rig up."""
+
+    def __init__(
+        self, test: int, plan: Plan, loop: Loop, planner: Planner, cold: dict[str, Stats]
+    ) -> None:
+        self.points: list[Point] = []
+        self.boiling = False
+        self.saturation = loop.saturation(cold)
+        self.ending: Alarm | None = None  # why the newest point ends the test, if it does
+        self.flow = loop.value("mass_flow", cold)
+        self.pressure = loop.value("outlet_pressure", cold)
+        self._test, self._plan, self._loop, self._planner, self._cold = (
+            test,
+            plan,
+            loop,
+            planner,
+            cold,
+        )
+        self._inlets = [loop.value("inlet_temperature", cold)]
+        threshold = plan.gradient_below or USUAL_THRESHOLD
+        self._criteria = {name: GradientCriterion(threshold) for name in plan.outlets}
+        unheated = [cold[name].mean for name in plan.outlets if name in cold]
+        planner.start_from(max(unheated, default=self._inlets[0]))
+
+    def add(self, now: float, power: float, stats: dict[str, Stats], flags: list[str]) -> Point:
+        plan, loop = self._plan, self._loop
+        flux = power / plan.section.base_area
+        self.saturation = loop.saturation(stats)
+        self.flow, self.pressure = (
+            loop.value("mass_flow", stats),
+            loop.value("outlet_pressure", stats),
+        )
+        walls = {
+            name: float(plan.section.wall_temperature(stats[name].mean, flux))
+            for name in plan.outlets
+            if name in stats
+        }
+        met = [
+            name
+            for name, wall in walls.items()
+            if self._criteria[name].add(CurvePoint(flux, wall, stats[name].error), self.saturation)
+        ]
+        slopes = [slope for c in self._criteria.values() if (slope := c.slope) is not None]
+        hottest = max(walls.values(), default=math.nan)
+        superheat = hottest - (self.saturation or math.nan)
+        self.boiling = superheat > 0 or any(c.armed for c in self._criteria.values())
+
+        inlet = loop.value("inlet_temperature", stats)
+        warming = inlet - median(self._inlets)
+        if self.boiling and warming > BACKFLOW_WARMING:
+            flags.append("backflow")
+        elif not (self.boiling and warming > BACKFLOW_WARMING / 3):
+            self._inlets.append(inlet)
+        oscillation = self._oscillation(stats)
+        meter = plan.channel("mass_flow")
+        flow = stats.get(meter.name) if meter else None
+        if (flow and flow.scatter > OSCILLATING_FLOW * flow.mean) or oscillation > OSCILLATING_DROP:
+            flags.append("flow_oscillation")
+        fluctuation = max((stats[name].scatter for name in walls), default=math.nan)
+        quality = loop.quality(stats, power, self._inlets[-1])
+        self._planner.learn(
+            Evidence(flux, hottest, superheat, fluctuation, warming, quality, oscillation)
+        )
+
+        point = Point(self._test, now, power, stats, tuple(flags), min(slopes, default=None))
+        self.ending = self._dead_wall(point) or self._criterion(now, met, superheat)
+        self.points.append(point)
+        return point
+
+    def _criterion(self, now: float, met: list[str], superheat: float) -> Alarm | None:
+        if met and self._plan.gradient_below:
+            slope = (self._criteria[met[0]].slope or 0.0) / 1e4
+            return Alarm(
+                now, "gradient", met[0], f"Δq/ΔT at {met[0]} fell to {slope:.2f} W/(cm²·K)"
+            )
+        if superheat > self._plan.max_superheat:
+            return Alarm(
+                now, "superheat_limit", None, f"the wall is {superheat:.0f} K above saturation"
+            )
+        return None
+
+    def _pressure_drop(self, stats: dict[str, Stats]) -> Stats | None:
+        """The drop across the section, with the scatter of whichever gauge gives it."""
+        if (gauge := self._plan.channel("pressure_drop")) and gauge.name in stats:
+            return stats[gauge.name]
+        if (gauge := self._plan.channel("inlet_pressure")) and gauge.name in stats:
+            return stats[gauge.name]._replace(mean=stats[gauge.name].mean - self.pressure)
+        return None
+
+    def _oscillation(self, stats: dict[str, Stats]) -> float:
+        """The pressure drop's scatter as a share of it, once that is well above the gauge's noise."""
+        drop, cold = self._pressure_drop(stats), self._pressure_drop(self._cold)
+        if drop and cold and drop.mean > 0 and drop.scatter > 3 * cold.scatter:
+            return drop.scatter / drop.mean
+        return math.nan
+
+    def _dead_wall(self, point: Point) -> Alarm | None:
+        """A wall that does not follow the power was stuck, loose or reversed from the start."""
+        rises = {
+            wall.name: point.stats[wall.name].mean - self._cold[wall.name].mean
+            for wall in self._plan.walls
+            if wall.name in point.stats and wall.name in self._cold
+        }
+        # Even a lone wall must warm by some share of what the liquid does.
+        subcooling = (self.saturation or math.nan) - self._inlets[0]
+        liquid = min(point.power / (self.flow * 4200), subcooling) if self.flow > 0 else 0.0
+        reference = max(0.0, *rises.values(), liquid / 2 if subcooling > 0 else 0.0)
+        for name, rise in rises.items():
+            if (
+                (reference > 3 and rise < 0.06 * reference)
+                or rise < -3
+                or self._frozen(name, point)
+            ):
+                detail = f"{name} does not follow the power; is it stuck, loose or reversed?"
+                return Alarm(point.time, "sensor_fault", name, detail)
+        return None
+
+    def _frozen(self, name: str, point: Point) -> bool:
+        """Not a flicker over three whole windows, while the power rose by a fifth."""
+        last = [*self.points[-2:], point]
+        means = [old.stats[name].mean for old in last if name in old.stats]
+        still = all(name in old.stats and old.stats[name].deviation < 1e-9 for old in last)
+        rose = len(last) == 3 and point.power > 1.2 * last[0].power
+        return rose and still and max(means) - min(means) < 1e-9

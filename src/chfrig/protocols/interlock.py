@@ -1,0 +1,231 @@
+"""The guard's rules: the one object that says how much power the heater may have."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from chfrig.protocols.excursion import Finding
+from chfrig.protocols.power import PowerWatch
+from chfrig.protocols.readings import Array, Block, Channel, by_source
+from chfrig.protocols.walls import WallSettings, WallWatch, describe
+
+LEASE = 1.5
+LEAST_SILENCE = 0.5
+FIRST_READING_WITHIN = 10.0
+# Only these can be a CHF, so only these can be cleared. Any other alarm is final.
+CLEARABLE = frozenset({"excursion", "temperature_limit"})
+LIMIT_NAMES = {"wall": "temperature_limit", "mass_flow": "flow_limit", "power": "power_limit"}
+
+
+class Alarm(NamedTuple):
+    time: float
+    reason: str
+    channel: str | None
+    detail: str
+    level: float | None = None  # for a wall: its temperature before the event
+
+
+class Demand(NamedTuple):
+    """What the runner asks for. Sending it renews the lease."""
+
+    power: float = 0.0
+    outputs: Mapping[str, float] = {}  # each actuator's share of its range
+    saturation: float | None = None
+    # Raised for each fresh approach to CHF; with the count of alarms seen, it clears the latch.
+    approach: int = 0
+    alarms_seen: int = 0
+
+
+@dataclass(frozen=True)
+class InterlockSettings:
+    channels: tuple[Channel, ...]
+    max_power: float
+    hand_turned: bool = False
+    walls: WallSettings = field(default_factory=WallSettings)
+
+
+class _Source:
+    """One instrument's protective channels and their limits."""
+
+    def __init__(self, channels: list[Channel], now: float) -> None:
+        self.guarded = [channel for channel in channels if channel.protective]
+        self.columns = [channel.column for channel in self.guarded]
+        self.high = np.array(
+            [math.inf if c.trip_above is None else c.trip_above for c in self.guarded]
+        )
+        self.low = np.array(
+            [-math.inf if c.trip_below is None else c.trip_below for c in self.guarded]
+        )
+        self.walls = [channel for channel in self.guarded if channel.role == "wall"]
+        self.wall_columns = [channel.column for channel in self.walls]
+        self.power = next((c for c in channels if c.role == "power"), None)
+        self.period = channels[0].period
+        self.silence = max(3 * self.period, LEAST_SILENCE)
+        self.due = now + self.silence + FIRST_READING_WITHIN
+        self.last: Block | None = None
+        self.watch: WallWatch | None = None
+
+
+class Interlock:
+    """Fed with readings, demands and the time; `power` is zero from the first alarm on."""
+
+    def __init__(self, settings: InterlockSettings, now: float) -> None:
+        self.settings = settings
+        self.alarms: list[Alarm] = []
+        self.notices: list[Alarm] = []  # worth recording, but no reason to cut
+        self.tripped = False
+        self._demand = Demand()
+        self._final = False
+        self._raised: set[tuple[str, str | None]] = set()
+        self._lease_ends = math.inf
+        self._powered_since = math.inf
+        self._sources = {
+            name: _Source(group, now) for name, group in by_source(settings.channels).items()
+        }
+        period = next((c.period for c in settings.channels if c.role == "power"), 0.25)
+        self._power = PowerWatch(settings.max_power, period, settings.hand_turned)
+
+    @property
+    def power(self) -> float:
+        """Watts that the heater may have now."""
+        return 0.0 if self.tripped else self._demand.power
+
+    @property
+    def outputs(self) -> dict[str, float]:
+        """Each actuator's share of its range. A preheater is a heater, and is cut with it."""
+        outputs = dict(self._demand.outputs)
+        if self.tripped and "preheater" in outputs:
+            outputs["preheater"] = 0.0
+        return outputs
+
+    @property
+    def _heating(self) -> bool:
+        return self.power > 0 or self.outputs.get("preheater", 0.0) > 0
+
+    def trip(self, alarm: Alarm) -> None:
+        """Latch. Each reason is recorded once for each channel."""
+        self.tripped = True
+        self._final |= alarm.reason not in CLEARABLE
+        self._powered_since = math.inf
+        self._power.ask(0.0, alarm.time)
+        if (alarm.reason, alarm.channel) not in self._raised:
+            self._raised.add((alarm.reason, alarm.channel))
+            self.alarms.append(alarm)
+
+    def demand(self, demand: Demand, now: float) -> None:
+        self._lease_ends = now + LEASE
+        was_heating = self._heating
+        if demand.approach != self._demand.approach:
+            # An alarm that the runner has not yet seen must survive its request to carry on.
+            if self._final or demand.alarms_seen != len(self.alarms):
+                return
+            self.tripped = False
+            self._raised.clear()
+            for source in self._sources.values():
+                source.watch = None
+        asked = demand.power if demand.power > 0 else 0.0  # NaN asks for nothing
+        self._demand = demand._replace(power=min(asked, self.settings.max_power))
+        self._powered_since = min(self._powered_since, now) if self.power else math.inf
+        self._power.ask(self.power, now)
+        if self._heating and not was_heating:
+            self._check_before_heating(now)
+
+    def tick(self, now: float) -> None:
+        """Let time pass: instruments fall silent, and leases run out."""
+        if now > self._lease_ends:
+            self.trip(Alarm(now, "runner_lost", None, "the runner stopped renewing its lease"))
+        for name, source in self._sources.items():
+            if source.guarded and now > source.due:
+                detail = f"no reading from {name} for {source.silence:.2g} s"
+                self.trip(Alarm(now, "instrument_silent", source.guarded[0].name, detail))
+
+    def feed(self, block: Block, now: float) -> None:
+        source = self._sources[block.source]
+        source.due = now + source.silence
+        source.last = block
+        alarms = self._limits(source, block.times, block.values)
+        if source.power:
+            alarms += self._power_alarms(source.power, block)
+        if source.walls:
+            alarms += self._wall_alarms(source, block)
+        for alarm in sorted(alarms, key=lambda alarm: alarm.time):
+            self.trip(alarm)
+
+    def _check_before_heating(self, now: float) -> None:
+        for name, source in self._sources.items():
+            if source.last is not None:
+                for alarm in self._limits(source, np.array([now]), source.last.values[-1:]):
+                    self.trip(alarm)
+            elif source.guarded:
+                detail = f"power was asked for before {name} had given a reading"
+                self.trip(Alarm(now, "instrument_silent", source.guarded[0].name, detail))
+
+    def _limits(self, source: _Source, times: Array, values: Array) -> list[Alarm]:
+        guarded = values[:, source.columns]
+        # Low limits wait for the heat, or the pump could never be started. NaN fails both tests.
+        sound = (guarded <= source.high) & (guarded >= (source.low if self._heating else -math.inf))
+        if sound.all() and not np.isinf(guarded).any():
+            return []
+        sound &= np.isfinite(guarded)
+        alarms = []
+        for index in np.flatnonzero(~sound.all(axis=0)):
+            channel = source.guarded[index]
+            bad = ~sound[:, index]
+            if channel.needs_power:
+                bad &= np.isfinite(guarded[:, index]) | (
+                    times > self._powered_since + 1 + source.silence
+                )
+            if bad.any():
+                row = bad.argmax()
+                alarms.append(_limit_alarm(channel, float(times[row]), float(guarded[row, index])))
+        return alarms
+
+    def _power_alarms(self, channel: Channel, block: Block) -> list[Alarm]:
+        found = self._power.feed(block.times, block.values[:, channel.column])
+        return [Alarm(float(block.times[-1]), found[0], channel.name, found[1])] if found else []
+
+    def _wall_alarms(self, source: _Source, block: Block) -> list[Alarm]:
+        if source.watch is None:
+            source.watch = WallWatch(len(source.walls), source.period, self.settings.walls)
+        source.watch.saturation = self._demand.saturation
+        low, high = sorted((self.power, self._power.measured))
+        rows = len(block.times)
+        walls = block.values[:, source.wall_columns]
+        walls = np.where(np.isinf(walls), np.nan, walls)
+        alarms = []
+        for finding in source.watch.feed(
+            block.times, walls, np.full(rows, low), np.full(rows, high)
+        ):
+            alarm = _wall_alarm(source.walls[finding.wall], finding)
+            if finding.kind == "spike":
+                self.notices.append(alarm)
+            elif self.power or self._power.on or finding.kind == "stuck":
+                alarms.append(alarm)
+            elif self.tripped and finding.kind == "excursion":
+                alarms.append(alarm)  # a fast runaway may reach the limit a scan before this
+            else:
+                source.watch = None  # the loop moved an unheated wall: learn its trend afresh
+        return alarms
+
+
+def _limit_alarm(channel: Channel, time: float, value: float) -> Alarm:
+    if not math.isfinite(value):
+        return Alarm(time, "sensor_fault", channel.name, f"{channel.name} is open or out of range")
+    above = channel.trip_above is not None and value > channel.trip_above
+    reason = LIMIT_NAMES.get(
+        channel.role, "pressure_limit" if "pressure" in channel.role else "limit"
+    )
+    if channel.role == "wall" and not above:
+        reason = "limit"
+    side = "above its trip_above" if above else "below its trip_below"
+    return Alarm(time, reason, channel.name, f"{channel.name} went {side}")
+
+
+def _wall_alarm(channel: Channel, finding: Finding) -> Alarm:
+    reason, detail = describe(finding)
+    return Alarm(
+        finding.time, reason, channel.name, f"{channel.name} {detail}", float(finding.level)
+    )

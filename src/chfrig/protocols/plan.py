@@ -1,0 +1,60 @@
+"""What the decisions are told: the rig, the protocol, and each test's conditions."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+from chfrig.boiling import Fluid, Section
+from chfrig.protocols.holding import LoopSettings
+from chfrig.protocols.readings import Channel, Role
+from chfrig.protocols.steady import SteadySettings
+from chfrig.protocols.stepping import StepSettings
+
+HeaterControl = Literal["automatic", "hand_turned", "monitor_only"]
+
+
+class Conditions(NamedTuple):
+    """A test's targets. One that is None is taken as found."""
+
+    mass_flux: float | None = None
+    inlet_temperature: float | None = None
+    outlet_pressure: float | None = None
+
+
+@dataclass(frozen=True)
+class Tolerances:
+    mass_flux: float = 0.05
+    inlet_temperature: float = 2.0
+    outlet_pressure: float = 0.05
+    timeout: float = 3600.0
+
+
+@dataclass(frozen=True)
+class Plan:
+    section: Section
+    fluid: Fluid
+    channels: tuple[Channel, ...]
+    outlets: tuple[str, ...]  # the walls nearest each outlet
+    resistance: float
+    max_power: float
+    control: HeaterControl
+    tests: tuple[Conditions, ...]
+    steps: StepSettings
+    steady: SteadySettings
+    gradient_below: float | None
+    spike_time: float = 2.0
+    max_superheat: float = math.inf
+    tolerances: Tolerances = field(default_factory=Tolerances)
+    loops: Mapping[str, LoopSettings] = field(default_factory=dict)
+    degas_time: float = 0.0
+    degas_temperature: float | None = None
+    cool_timeout: float = 1800.0
+
+    def channel(self, role: Role) -> Channel | None:
+        return next((channel for channel in self.channels if channel.role == role), None)
+
+    @property
+    def walls(self) -> list[Channel]:
+        """The walls that decide: one marked `protective = false` is only recorded."""
+        return [c for c in self.channels if c.role == "wall" and c.protective]

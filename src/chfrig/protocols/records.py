@@ -1,0 +1,77 @@
+"""What the decisions give out: states, prompts, events, steady points and results."""
+
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Any, Literal
+
+from chfrig.protocols.plan import Conditions
+from chfrig.protocols.steady import Stats
+
+Outcome = Literal["chf", "no_chf", "fault", "stopped"]
+
+
+class State(StrEnum):
+    CHECK = "pre-run check"
+    DEGAS = "degassing"
+    ESTABLISH = "establishing conditions"
+    STEP = "stepping"
+    SETTLE = "settling"
+    RECORD = "recording"
+    HOLD = "holding"
+    PAUSED = "paused"
+    TRIPPED = "power cut"
+    COOL = "cooling down"
+    DONE = "done"
+
+
+@dataclass(frozen=True)
+class Prompt:
+    """`confirm` waits for a yes, `reading` for a number, `adjust` for the rig to read right."""
+
+    kind: Literal["confirm", "reading", "adjust"]
+    text: str
+    channel: str | None = None
+
+
+@dataclass(frozen=True)
+class Event:
+    time: float
+    kind: str
+    text: str
+    test: int | None = None
+    data: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Point:
+    """A steady point: every channel's statistics over the window that ended at `time`."""
+
+    test: int
+    time: float
+    power: float
+    stats: dict[str, Stats]
+    flags: tuple[str, ...] = ()
+    gradient: float | None = None  # the lowest Δq/ΔT among the outlets
+
+
+@dataclass(frozen=True)
+class Result:
+    """How a test ended, in measured watts: heat fluxes follow from the rig file."""
+
+    test: int
+    conditions: Conditions
+    outcome: Outcome
+    reason: str
+    channel: str | None
+    detail: str
+    started: float
+    ended: float  # when the power was cut
+    steps: int
+    peak_wall: float | None = None
+    # The time of the steady point that is the CHF, and the powers that bracket it.
+    point_time: float | None = None
+    bracket: tuple[float, float] | None = None
+    flags: tuple[str, ...] = ()
+
+
+Record = Event | Point | Result

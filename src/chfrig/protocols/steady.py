@@ -1,0 +1,154 @@
+"""Statistics over a window of recent readings, and whether they show a steady state."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from chfrig.protocols.readings import Array, Block, Channel, by_source
+
+FASTEST_KEPT = 250.0  # Hz; faster readings are averaged, which is ample for judging steadiness
+FEWEST_READINGS = 5
+
+
+class Stats(NamedTuple):
+    mean: float
+    deviation: float
+    drift: float  # per second
+    scatter: float  # about the drift line
+    count: int  # type: ignore[assignment]
+
+    @property
+    def error(self) -> float:
+        """Standard error of the mean, taking no more than ten readings as independent."""
+        return self.deviation / math.sqrt(min(self.count, 10))
+
+
+def statistics(times: Array, values: Array) -> list[Stats | None]:
+    """Each column's statistics; None where most of its readings failed."""
+    count = len(times)
+    means = values.sum(axis=0) / count
+    offsets, spans = values - means, times - times.sum() / count
+    spread, freedom = max(float(spans @ spans), 1e-18), max(count - 1, 1)
+    sums = (means, spans @ offsets, np.einsum("ij,ij->j", offsets, offsets))
+    found: list[Stats | None] = []
+    for column, (mean, covariance, squares) in enumerate(
+        zip(*(s.tolist() for s in sums), strict=True)
+    ):
+        if math.isnan(mean):
+            good = ~np.isnan(values[:, column])
+            enough = 2 * good.sum() > count
+            found += statistics(times[good], values[good, column, None]) if enough else [None]
+        else:
+            scatter = math.sqrt(max(squares - covariance**2 / spread, 0.0) / freedom)
+            found.append(
+                Stats(mean, math.sqrt(squares / freedom), covariance / spread, scatter, count)
+            )
+    return found
+
+
+class Recent:
+    """The last `keep` seconds of every channel."""
+
+    def __init__(self, channels: tuple[Channel, ...], keep: float) -> None:
+        self._groups = by_source(channels)
+        self._keep = keep
+        self._tables = {
+            name: np.empty((64, 1 + len(group))) for name, group in self._groups.items()
+        }
+        self._rows = dict.fromkeys(self._groups, 0)
+
+    def add(self, block: Block) -> None:
+        rows = np.column_stack((block.times, block.values))
+        group = min(int(1 / (FASTEST_KEPT * self._groups[block.source][0].period)), len(rows))
+        if group > 1:
+            rows = rows[len(rows) % group :].reshape(-1, group, rows.shape[1]).mean(axis=1)
+        rows[np.isinf(rows)] = np.nan
+        table, used = self._tables[block.source], self._rows[block.source]
+        if used + len(rows) > len(table):
+            kept = self._since(block.source, rows[-1, 0] - self._keep)
+            used = len(kept)
+            table = self._tables[block.source] = np.empty((2 * (used + len(rows)), rows.shape[1]))
+            table[:used] = kept
+        table[used : used + len(rows)] = rows
+        self._rows[block.source] = used + len(rows)
+
+    def _since(self, source: str, start: float) -> Array:
+        table = self._tables[source][: self._rows[source]]
+        if math.isinf(self._groups[source][0].period):
+            return table[-1:]  # an operator's reading stands until the next
+        return table[np.searchsorted(table[:, 0], start) :]
+
+    def series(self, channel: Channel, start: float, end: float = math.inf) -> Array:
+        """A channel's good readings between two times."""
+        table = self._since(channel.source, start)
+        values = table[table[:, 0] <= end, 1 + channel.column]
+        return values[np.isfinite(values)]
+
+    def latest(self, channel: Channel) -> float:
+        """The newest reading; NaN if it failed or there is none."""
+        used = self._rows[channel.source]
+        return (
+            float(self._tables[channel.source][used - 1, 1 + channel.column]) if used else math.nan
+        )
+
+    def stats(self, start: float) -> dict[str, Stats]:
+        """Statistics since `start` of each channel that can be read."""
+        found = {}
+        for source, group in self._groups.items():
+            table = self._since(source, start)
+            if len(table):
+                columns = zip(group, statistics(table[:, 0], table[:, 1:]), strict=True)
+                found.update({channel.name: stats for channel, stats in columns if stats})
+        return found
+
+
+@dataclass(frozen=True)
+class SteadySettings:
+    window: float = 30.0
+    max_deviation: float = 0.3
+    max_drift: float = 0.2 / 60
+    timeout: float = 900.0
+    # Flow, pressure and power are judged relative to their means.
+    max_loop_deviation: float = 0.10
+    max_loop_drift: float = 0.02
+
+
+class Steadiness(NamedTuple):
+    ratio: float  # the worst figure over its limit: 1 or less is steady
+    channel: str | None = None
+    why: str = ""
+
+
+def steadiness(
+    stats: Mapping[str, Stats], channels: Iterable[Channel], settings: SteadySettings
+) -> Steadiness:
+    """How far from steady the worst of the walls and the loop's conditions is."""
+    worst = Steadiness(0.0)
+    for channel in channels:
+        found = stats.get(channel.name)
+        limits = _limits(channel, found, settings) if found else None
+        if found is None or limits is None or math.isinf(channel.period):
+            continue
+        if found.count < FEWEST_READINGS:
+            return Steadiness(FEWEST_READINGS / found.count, channel.name, "too few readings")
+        for why, ratio in (
+            ("deviation", found.deviation / limits[0]),
+            ("drift", abs(found.drift) / limits[1]),
+        ):
+            if ratio > worst.ratio:
+                worst = Steadiness(ratio, channel.name, why)
+    return worst
+
+
+def _limits(channel: Channel, found: Stats, settings: SteadySettings) -> tuple[float, float] | None:
+    if channel.role == "wall":
+        return settings.max_deviation, settings.max_drift
+    if channel.role == "inlet_temperature":  # backflow stirs the inlet just when it matters
+        return 10 * settings.max_deviation, 5 * settings.max_drift
+    if channel.role in ("mass_flow", "outlet_pressure", "power") and found.mean > 1e-12:
+        drift = settings.max_loop_drift * found.mean / settings.window
+        return settings.max_loop_deviation * found.mean, drift
+    return None

@@ -1,0 +1,118 @@
+"""Chooses the next heat flux: a fixed ladder, or steps that shrink as CHF draws near."""
+
+import math
+from dataclasses import dataclass
+from itertools import pairwise
+from statistics import median
+from typing import Literal, NamedTuple
+
+LARGEST_GROWTH = 0.2  # once the wall boils, no step adds more than this share
+UNDER_RESOLUTION = 0.92  # room for the scatter of the measured power
+WARNING_SLOPE = 0.3e-4  # K/(W/m²): a third of the way to the usual gradient threshold
+
+
+@dataclass(frozen=True)
+class StepSettings:
+    strategy: Literal["fixed", "adaptive"]
+    first: float
+    size: float
+    most: float
+    resolution: float = 0.02
+    refine: bool = False
+
+
+class Evidence(NamedTuple):
+    """What one steady point says of how near CHF is. Unknown figures are NaN."""
+
+    flux: float
+    wall: float  # the hottest outlet wall
+    superheat: float
+    fluctuation: float
+    inlet_warming: float = math.nan
+    quality: float = math.nan
+    oscillation: float = math.nan  # of the pressure drop, as a share of it
+
+
+class Planner:
+    def __init__(self, settings: StepSettings, neighbour: float | None = None) -> None:
+        self.settings = settings
+        self.nearness = 0.0
+        self.cause = ""
+        self._neighbour = neighbour
+        self._seen: list[Evidence] = []
+        self._known_stable = 0.0
+
+    def approach_again(self, stable: float) -> None:
+        """Start over: quickly up to a flux known to be stable, then finely."""
+        self._known_stable, self._seen, self.nearness = stable, [], 0.0
+
+    def learn(self, evidence: Evidence) -> None:
+        self._seen = [*(old for old in self._seen if old.flux < evidence.flux), evidence]
+        self.nearness, self.cause = _nearness(self._seen)
+
+    def after(self, flux: float) -> float | None:
+        """The flux to follow `flux`; None when the top has been reached."""
+        settings = self.settings
+        if flux >= settings.most * (1 - 1e-6):
+            return None
+        if flux <= 0:
+            return min(settings.first, settings.most)
+        return min(flux + self._step(flux), settings.most)
+
+    def _step(self, flux: float) -> float:
+        settings = self.settings
+        fine = min(UNDER_RESOLUTION * settings.resolution * flux, settings.size)
+        if self._known_stable:
+            left = self._known_stable - flux
+            return min(left, max(settings.size, left / 2)) if left > fine / 10 else fine
+        if settings.strategy == "fixed":
+            return settings.size
+        coarse = max(fine, min(max(LARGEST_GROWTH * flux, self._room_to_boiling()), settings.size))
+        step = coarse * math.pow(fine / coarse, self.nearness)
+        if self._neighbour and flux < 1.05 * self._neighbour:
+            step = min(step, max(0.88 * self._neighbour - flux, 2.5 * fine))
+        return step
+
+    def _room_to_boiling(self) -> float:
+        """How much more flux brings a wall still below saturation up to it."""
+        if len(self._seen) < 2:
+            return 0.0
+        before, last = self._seen[-2:]
+        if not (last.superheat < 0 and last.wall > before.wall):
+            return 0.0
+        return -last.superheat * (last.flux - before.flux) / (last.wall - before.wall)
+
+    def start_from(self, wall: float) -> None:
+        """Note the unheated wall, so that the first step already shows a slope."""
+        self._seen = [Evidence(0.0, wall, -math.inf, math.nan)]
+
+
+def _nearness(seen: list[Evidence]) -> tuple[float, str]:
+    """From 0 (no sign of CHF) to 1 (take the finest steps), and the strongest sign."""
+    last = seen[-1]
+    if last.superheat < 0:
+        return 0.0, ""
+    signs = {
+        "falling slope": _slope_sign(seen),
+        "growing fluctuation": _growth_sign([point.fluctuation for point in seen]),
+        "pressure-drop oscillation": (last.oscillation - 0.07) / 0.11,
+        "warming inlet": (last.inlet_warming - 0.7) / 2.0,
+        "outlet quality": (last.quality - 0.6) / 0.3,
+    }
+    strength, cause = max((0.0 if math.isnan(sign) else sign, name) for name, sign in signs.items())
+    return (min(strength, 1.0), cause) if strength > 0 else (0.0, "")
+
+
+def _slope_sign(seen: list[Evidence]) -> float:
+    boiling = [point for point in seen if not point.superheat < 0]
+    slopes = [(b.wall - a.wall) / (b.flux - a.flux) for a, b in pairwise(boiling)]
+    rising = [slope for slope in slopes[:-1] if slope > 0]
+    return (slopes[-1] - min(rising)) / WARNING_SLOPE if rising else 0.0
+
+
+def _growth_sign(sizes: list[float]) -> float:
+    earlier = sorted(size for size in sizes[:-1] if size > 0)
+    if len(earlier) < 2:
+        return 0.0
+    calm = median(earlier[:4])
+    return (sizes[-1] / calm - 1.4) / 2.0

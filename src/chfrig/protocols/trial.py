@@ -1,0 +1,287 @@
+"""The state machine of one test, from establishing its conditions to a cooled wall."""
+
+import math
+from collections.abc import Callable
+
+from chfrig.protocols.curve import Curve
+from chfrig.protocols.interlock import CLEARABLE, Alarm
+from chfrig.protocols.loop import Loop
+from chfrig.protocols.plan import Plan
+from chfrig.protocols.records import Event, Prompt, Record, Result, State
+from chfrig.protocols.steady import Recent, Stats, Steadiness, steadiness
+from chfrig.protocols.stepping import Planner
+from chfrig.protocols.verdict import Verdict, judge, waiting_time
+
+LOOKS_PER_WINDOW = 40
+STILL_CLIMBING = 10  # times the drift limit
+ENDING = (State.TRIPPED, State.COOL, State.DONE)
+
+
+class Trial:
+    """Asks for `power`, and gives each point, event and its result to `emit`."""
+
+    def __init__(
+        self,
+        test: int,
+        plan: Plan,
+        loop: Loop,
+        recent: Recent,
+        planner: Planner,
+        emit: Callable[[Record], None],
+        now: float,
+    ) -> None:
+        self.test, self.planner = test, planner
+        self._plan, self._loop, self._recent, self._emit = plan, loop, recent, emit
+        self.state = State.CHECK
+        self.power = 0.0
+        self.prompt: Prompt | None = None
+        self.steadiness: Steadiness | None = None
+        self.curve: Curve | None = None
+        self.result: Result | None = None
+        self.approach = 0
+        self.paused = False
+        self.manual = False
+        self.halt: Alarm | None = None  # why no further test may follow this one
+        self.started = self._entered = self._next_look = now
+        self._steps = 0
+        self._peak = -math.inf
+        self._alarms: list[Alarm] = []
+        self._asked = 0.0
+        self._verdict: Verdict | None = None
+        self._coarse: Verdict | None = None
+        loop.aim(plan.tests[test])
+        self._enter(State.ESTABLISH, "the test begins", now)
+
+    @property
+    def time_in_state(self) -> float:
+        return self._next_look - self._entered
+
+    def note_wall(self, temperature: float) -> None:
+        self._peak = max(self._peak, temperature)
+
+    def cut(self, alarm: Alarm) -> None:
+        """End the test, from any state."""
+        if alarm.reason not in CLEARABLE | {
+            "gradient",
+            "superheat_limit",
+            "power_limit",
+            "skipped",
+        }:
+            self.halt = self.halt or alarm
+        if self.state is State.TRIPPED:
+            self._alarms.append(alarm)
+        elif self.state not in ENDING:
+            self._alarms, self._asked, self.power = [alarm], self.power, 0.0
+            self._enter(State.TRIPPED, alarm.detail, alarm.time)
+
+    def set_power(self, watts: float, now: float) -> None:
+        """Take over by hand. Steady points are still recorded and judged."""
+        if self.curve is None or self.state in ENDING:
+            raise ValueError("the power can be set only once the conditions are established")
+        if not 0 <= watts <= self._plan.max_power:
+            raise ValueError(f"the power must lie between 0 and {self._plan.max_power:g} W")
+        self.manual = True
+        self._step_to(watts, "set by the operator", now)
+
+    def record_now(self, now: float) -> None:
+        if self.state not in (State.SETTLE, State.HOLD) or not self.power:
+            raise ValueError("a point can be recorded only while the power is held")
+        stats = self._recent.stats(max(now - self._plan.steady.window, min(self._entered, now - 1)))
+        self._record(now, stats, ["forced"], "the operator asked for it")
+
+    def advance(self, now: float) -> None:
+        if now < self._next_look:
+            return
+        self._next_look = now + min(self._plan.steady.window / LOOKS_PER_WINDOW, 1.0)
+        if self.state is State.TRIPPED:
+            self._await_verdict(now)
+        elif self.state is State.COOL:
+            self._cool(now)
+        elif self.paused:
+            self._entered = max(self._entered, now - self._plan.steady.window)  # no timeout runs
+        elif self.state is State.ESTABLISH:
+            self._establish(now)
+        elif self.state is State.STEP:
+            self._await_power(now)
+        elif self.state is State.SETTLE:
+            self._settle(now)
+        elif self.state is State.HOLD and not self.manual:
+            self._step(now)
+
+    def _enter(self, state: State, reason: str, now: float) -> None:
+        data = {"from": self.state.value, "to": state.value}
+        self._emit(Event(now, "state", f"{state.value}: {reason}", self.test, data))
+        self.state, self._entered, self._next_look = state, now, now
+        self.prompt = self.steadiness = None
+
+    def _look(self, now: float, boiling: bool) -> tuple[dict[str, Stats], bool]:
+        """The window's statistics, and whether they are steady and on target."""
+        settings = self._plan.steady
+        stats = self._recent.stats(max(now - settings.window, self._entered))
+        channels = [c for c in self._plan.channels if c.protective or c.role != "wall"]
+        judged = [c for c in channels if self.power or c.role != "power"]
+        self.steadiness = steadiness(stats, judged, settings)
+        amiss = self._loop.amiss(stats, boiling)
+        self.prompt = self._loop.prompt(amiss)
+        if amiss and self.steadiness.ratio <= 1:
+            self.steadiness = Steadiness(2.0, amiss.name, "off target")
+        return stats, now - self._entered >= settings.window and self.steadiness.ratio <= 1
+
+    def _establish(self, now: float) -> None:
+        stats, steady = self._look(now, boiling=False)
+        if steady:
+            self.curve = Curve(self.test, self._plan, self._loop, self.planner, stats)
+            self._step(now)
+        elif now - self._entered > self._plan.tolerances.timeout and self.steadiness:
+            _, channel, why = self.steadiness
+            detail = f"the conditions were not reached in time ({channel}: {why})"
+            self.cut(Alarm(now, "conditions_not_reached", channel, detail))
+
+    def _step(self, now: float) -> None:
+        area = self._plan.section.base_area
+        flux = self.planner.after(self.power / area)
+        if flux is None:
+            self.cut(Alarm(now, "power_limit", None, "the highest allowed power was reached"))
+        else:
+            self._step_to(flux * area, self.planner.cause or "next step", now)
+
+    def _step_to(self, watts: float, why: str, now: float) -> None:
+        self._asked, self.power = self.power, watts
+        self._steps += 1
+        flux = watts / self._plan.section.base_area
+        self._enter(State.STEP, f"to {flux / 1e4:.4g} W/cm², {watts:.4g} W ({why})", now)
+        if self._plan.control != "automatic":
+            volts = math.sqrt(watts * self._plan.resistance)
+            self.prompt = Prompt(
+                "adjust", f"Set the heater to {watts:.4g} W (about {volts:.3g} V)."
+            )
+
+    def _await_power(self, now: float) -> None:
+        meter = self._plan.channel("power")
+        measured = self._recent.latest(meter) if meter else self.power
+        tolerance = max(abs(self.power - self._asked) / 4, 0.005 * self.power)
+        waited = now - self._entered
+        if not self.power:
+            self._enter(State.HOLD, "no power is asked for", now)
+        elif abs(measured - self.power) <= tolerance:
+            self._enter(State.SETTLE, "the power is reached", now)
+        elif self._plan.control == "automatic" and meter and waited > 10 + 10 * meter.period:
+            detail = f"the supply gives {measured:.4g} W of the {self.power:.4g} W asked for"
+            self.cut(
+                Alarm(now, "power_limit" if measured < self.power else "power_surge", None, detail)
+            )
+        elif waited > self._plan.tolerances.timeout:
+            self.cut(Alarm(now, "power_not_set", None, "the heater was not set in time"))
+
+    def _settle(self, now: float) -> None:
+        assert self.curve is not None
+        settings = self._plan.steady
+        stats, steady = self._look(now, self.curve.boiling or self._above_saturation())
+        meter = self._plan.channel("mass_flow")
+        if meter and meter.name in stats and stats[meter.name].mean < self.curve.flow / 2:
+            self.cut(Alarm(now, "flow_lost", meter.name, "the flow fell to less than half"))
+        elif steady:
+            self._record(now, stats, [], "steady")
+        elif now - self._entered > max(settings.timeout, settings.window):
+            drifts = {w.name: stats[w.name].drift for w in self._plan.walls if w.name in stats}
+            climbing = [
+                n for n, drift in drifts.items() if drift > STILL_CLIMBING * settings.max_drift
+            ]
+            flags = ["unsettled"] + ["off_target"] * bool(
+                self._loop.amiss(stats, self.curve.boiling)
+            )
+            if climbing:
+                detail = f"{climbing[0]} was still climbing when the step timed out"
+                self.cut(Alarm(now, "never_settled", climbing[0], detail))
+            else:
+                self._record(now, stats, flags, "the step timed out")
+
+    def _above_saturation(self) -> bool:
+        saturation = self.curve.saturation if self.curve else None
+        return saturation is not None and self._hottest_wall() > saturation
+
+    def _hottest_wall(self) -> float:
+        readings = (self._recent.latest(wall) for wall in self._plan.walls)
+        return max((reading for reading in readings if not math.isnan(reading)), default=-math.inf)
+
+    def _record(self, now: float, stats: dict[str, Stats], flags: list[str], why: str) -> None:
+        assert self.curve is not None
+        self._enter(State.RECORD, why, now)
+        meter = self._plan.channel("power")
+        power = stats[meter.name].mean if meter and meter.name in stats else self.power
+        self._emit(self.curve.add(now, power, stats, flags))
+        if self.curve.ending:
+            self.cut(self.curve.ending)
+        elif self.manual or self.paused:
+            self._enter(State.HOLD, "the operator has the power", now)
+        else:
+            self._step(now)
+
+    def _await_verdict(self, now: float) -> None:
+        if now - self._entered < waiting_time(self._plan, self._alarms[0]):
+            return
+        verdict = self._verdict = judge(
+            self._plan, self._alarms, self.curve, self._recent, self._asked
+        )
+        if verdict.outcome == "fault" or verdict.cause.reason == "temperature_limit":
+            self.halt = self.halt or verdict.cause
+        if self.halt:
+            self._finish(now, verdict.cause.detail)
+        else:
+            self._enter(State.COOL, verdict.cause.detail, now)
+
+    def _cool(self, now: float) -> None:
+        """Cool is rewetted: every wall below saturation, or back at the liquid's temperature."""
+        assert self._verdict is not None
+        stats = self._recent.stats(now - 1)
+        liquid = self._loop.value("inlet_temperature", stats)
+        ceilings = [
+            c for c in (liquid + 5, (self._loop.saturation(stats) or math.nan) - 5) if c > 0
+        ]
+        walls = [stats[wall.name] for wall in self._plan.walls if wall.name in stats]
+        if walls and ceilings:
+            cool = all(wall.mean < max(ceilings) for wall in walls)
+        else:  # nothing to compare: wait for the walls to come to rest
+            rest = self._recent.stats(now - self._plan.steady.window)
+            still = steadiness(rest, self._plan.walls, self._plan.steady).ratio <= 1
+            cool = still and now - self._entered > self._plan.steady.window
+        if not cool and now - self._entered > self._plan.cool_timeout:
+            self.halt = self.halt or Alarm(now, "not_cooled", None, "the wall did not cool down")
+        if self.halt:
+            self._finish(now, self.halt.detail)
+        elif cool and self._should_refine(self._verdict):
+            self._coarse, self.curve, self.manual = self._verdict, None, False
+            self.approach += 1
+            assert self._verdict.bracket is not None
+            self.planner.approach_again(self._verdict.bracket[0] / self._plan.section.base_area)
+            self._enter(State.ESTABLISH, "the bracket is coarse: approaching again, finely", now)
+        elif cool:
+            self._finish(now, "the wall has cooled and rewetted")
+
+    def _should_refine(self, verdict: Verdict) -> bool:
+        # A variac would have to be turned down first, which only the start of a test asks for.
+        allowed = self._plan.steps.refine and self._plan.control == "automatic"
+        return allowed and not self.approach and "coarse_bracket" in verdict.flags
+
+    def _finish(self, now: float, why: str) -> None:
+        assert self._verdict is not None
+        verdict, extra = self._verdict, ("second_approach",) * self.approach
+        if self._coarse and verdict.outcome != "chf":
+            verdict, extra = self._coarse, ("second_approach_failed",)
+        self.result = Result(
+            test=self.test,
+            conditions=self._plan.tests[self.test],
+            outcome=verdict.outcome,
+            reason=verdict.cause.reason,
+            channel=verdict.cause.channel,
+            detail=verdict.cause.detail,
+            started=self.started,
+            ended=self._alarms[0].time,
+            steps=self._steps,
+            peak_wall=self._peak if math.isfinite(self._peak) else None,
+            point_time=verdict.point_time,
+            bracket=verdict.bracket,
+            flags=verdict.flags + extra,
+        )
+        self._enter(State.DONE, why, now)
+        self._emit(self.result)

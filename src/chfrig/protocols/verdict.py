@@ -1,0 +1,127 @@
+"""Decides, a few seconds after the cut, what ended a test. Doubt never counts as CHF."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from chfrig.protocols.curve import Curve
+from chfrig.protocols.interlock import CLEARABLE, Alarm
+from chfrig.protocols.plan import Plan
+from chfrig.protocols.records import Outcome
+from chfrig.protocols.steady import Recent
+from chfrig.protocols.stuck import FROZEN
+
+NO_CHF = frozenset({"temperature_limit", "superheat_limit", "power_limit", "never_settled"})
+STOPS = frozenset({"stop", "skipped"})
+SPIKE_TURNS_WITHIN = 0.15  # of spike_time
+LOST_FLOW = 0.75
+RAISED_PRESSURE = 1.25
+
+
+class Verdict(NamedTuple):
+    outcome: Outcome
+    cause: Alarm
+    point_time: float | None = None
+    bracket: tuple[float, float] | None = None
+    flags: tuple[str, ...] = ()
+
+
+def waiting_time(plan: Plan, first: Alarm) -> float:
+    """Long enough for a slow meter to report lost flow, or a frozen reading to be found."""
+    if first.reason in STOPS:
+        return 0.5
+    if first.reason not in CLEARABLE | {"gradient"}:
+        return 2.0
+    periods = [c.period for c in plan.channels if math.isfinite(c.period)]
+    return max(plan.spike_time, 3 * max(periods), (FROZEN + 2) * max(c.period for c in plan.walls))
+
+
+def judge(
+    plan: Plan, alarms: list[Alarm], curve: Curve | None, recent: Recent, asked: float
+) -> Verdict:
+    """`alarms` are all those raised since the cut, the first being its cause."""
+    first = alarms[0]
+    if first.reason in STOPS:
+        return Verdict("stopped", first)
+    benign = CLEARABLE | NO_CHF | STOPS | {"gradient"}
+    fault = next((alarm for alarm in alarms if alarm.reason not in benign), None)
+    if fault or curve is None:
+        return Verdict("fault", fault or first)
+    if fault := _coincidence(plan, first, curve, recent, asked):
+        return Verdict("fault", fault)
+    if first.reason == "gradient":
+        point = curve.points[-1]
+        lower = max((old.power for old in curve.points if old.power < point.power), default=0.0)
+        return _chf(plan, first, curve, point.time, (lower, point.power))
+    excursion = next((alarm for alarm in alarms if alarm.reason == "excursion"), None)
+    if excursion is None or first.reason not in CLEARABLE:
+        return Verdict("no_chf", first)
+    return _excursion(plan, excursion, curve, recent, _power_at(plan, first, recent, asked))
+
+
+def _excursion(plan: Plan, alarm: Alarm, curve: Curve, recent: Recent, power: float) -> Verdict:
+    wall = next(wall for wall in plan.walls if wall.name == alarm.channel)
+    trace = recent.series(wall, alarm.time - 2 * wall.period, alarm.time + plan.spike_time)
+    if curve.saturation and trace.size and trace.max() < curve.saturation - 2:
+        detail = f"{alarm.detail} while below saturation, where it cannot be CHF"
+        return Verdict("fault", alarm._replace(reason="unexplained_rise", detail=detail))
+    stable = [point for point in curve.points if point.power < 0.997 * power]
+    last = max(stable, key=lambda point: point.power, default=None)
+    verdict = _chf(
+        plan, alarm, curve, last.time if last else None, (last.power if last else 0.0, power)
+    )
+    # The cut hides what the wall would have done: only one that turns at once is called a spike.
+    turned = trace.size and trace.argmax() < 2 + SPIKE_TURNS_WITHIN * trace.size
+    if alarm.level and turned and trace[trace.argmax() :].min() < alarm.level:
+        return verdict._replace(flags=(*verdict.flags, "spike_rewetted"))
+    return verdict
+
+
+def _chf(
+    plan: Plan, cause: Alarm, curve: Curve, at: float | None, bracket: tuple[float, float]
+) -> Verdict:
+    flags = [flag for point in curve.points if point.time == at for flag in point.flags]
+    fine = bracket[1] - bracket[0] <= plan.steps.resolution * bracket[0]
+    if at is None:
+        flags.append("no_stable_point")
+    elif not fine and (plan.steps.strategy == "adaptive" or plan.steps.refine):
+        flags.append("coarse_bracket")
+    return Verdict("chf", cause, at, bracket, tuple(flags))
+
+
+def _power_at(plan: Plan, alarm: Alarm, recent: Recent, asked: float) -> float:
+    """The power that tripped: what was measured, or what was on its way."""
+    meter = plan.channel("power")
+    span = 1 + 3 * meter.period if meter else 0.0
+    watts = recent.series(meter, alarm.time - span, alarm.time) if meter else np.empty(0)
+    if not watts.size:
+        return asked
+    return (
+        max(asked, float(np.median(watts))) if plan.control == "automatic" else float(watts.max())
+    )
+
+
+def _coincidence(
+    plan: Plan, alarm: Alarm, curve: Curve, recent: Recent, asked: float
+) -> Alarm | None:
+    """Something else that went wrong as the wall rose, too little to pass a limit of its own."""
+    if meter := plan.channel("mass_flow"):
+        # Up to the cut only, and a scan beyond: a dried channel itself disturbs the flow.
+        flow = recent.series(
+            meter, alarm.time - 2 * meter.period - 1, alarm.time + meter.period + 1
+        )
+        if flow.size and np.median(flow) < LOST_FLOW * curve.flow:
+            share = np.median(flow) / curve.flow
+            return Alarm(alarm.time, "flow_lost", meter.name, f"the flow had fallen to {share:.0%}")
+    if gauge := plan.channel("outlet_pressure"):
+        pressure = recent.series(
+            gauge, alarm.time - gauge.period - 1, alarm.time + gauge.period + 1
+        )
+        if pressure.size and np.median(pressure) > RAISED_PRESSURE * curve.pressure:
+            return Alarm(alarm.time, "pressure_rise", gauge.name, "the outlet pressure had jumped")
+    power = _power_at(plan, alarm, recent, asked)
+    if plan.control == "automatic" and power > 1.1 * asked > 0:
+        detail = f"measured {power:.4g} W with {asked:.4g} W asked for"
+        return Alarm(alarm.time, "power_surge", None, detail)
+    return None
