@@ -1,0 +1,60 @@
+"""The built-in drivers: what each can do, and the keys that it takes. Importing this loads none."""
+
+from dataclasses import dataclass
+
+OPERATOR = "operator"  # stands for the instrument of a channel that a person reads
+
+
+@dataclass(frozen=True)
+class Entry:
+    target: str
+    rate: float
+    keys: tuple[str, ...]
+    measures: tuple[str, ...] = ("direct",)
+    inputs: tuple[str, ...] = ()  # the names it knows; empty if they depend on the instrument
+    outputs: tuple[str, ...] = ()  # the kinds of signal it can give
+    supply: bool = False
+
+
+_VISA = ("timeout", "visa_library", "baud_rate")
+_MODBUS = ("timeout", "bus_address", "baud_rate", "parity", "word_order", "byte_order", "registers")
+_ELECTRIC = ("voltage", "current", "power")
+_SCANNED = ("thermocouple", "rtd", "voltage", "current", "resistance", "frequency")
+_CORIOLIS = ("mass_flow", "density", "temperature")
+
+
+def _supply(target: str, *keys: str) -> Entry:
+    return Entry(target, 4.0, _VISA + keys, inputs=_ELECTRIC[:2], outputs=("voltage",), supply=True)
+
+
+_N5700 = _supply("supplies:KeysightN5700")
+_N6700 = _supply("supplies:KeysightN6700", "watchdog", "output_channel")
+_SCANNER = Entry("scanner:Keysight34970A", 2.0, (*_VISA, "nplc"), _SCANNED)
+
+CATALOGUE = {
+    "keysight-n5700": _N5700,
+    "keysight-n8700": _N5700,
+    "keysight-n6700": _N6700,
+    "keysight-n7900": _supply("supplies:KeysightN7900", "watchdog"),
+    "elektro-automatik": _supply("supplies:ElektroAutomatik", "watchdog"),
+    "tdk-genesys": _supply("supplies:Genesys"),
+    "tdk-genesys-plus": _supply("supplies:GenesysPlus", "watchdog"),
+    "tdk-genesys-serial": _supply("genesys_serial:GenesysSerial", "bus_address"),
+    "scpi-supply": _supply("generic_scpi:GenericSupply", "commands"),
+    "scpi": Entry("generic_scpi:GenericInstrument", 2.0, (*_VISA, "commands"), outputs=("direct",)),
+    "yokogawa-wt310": Entry("wattmeter:YokogawaWT310", 4.0, _VISA, inputs=_ELECTRIC),
+    "keysight-34970a": _SCANNER,
+    "keysight-34972a": _SCANNER,
+    "keysight-daq970a": _SCANNER,
+    "ni-daqmx": Entry(
+        "daqmx:NiDaqmx",
+        10.0,
+        ("timeout", "server", "sample_rate", "cold_junction", "high_speed", "watchdog", "wires"),
+        _SCANNED,
+        outputs=("voltage", "current", "digital"),
+    ),
+    "modbus": Entry("modbus:ModbusDevice", 4.0, _MODBUS, outputs=("direct", "digital")),
+    "micro-motion": Entry("coriolis:MicroMotion", 4.0, _MODBUS, inputs=_CORIOLIS),
+    "promass": Entry("coriolis:Promass", 4.0, _MODBUS, inputs=_CORIOLIS),
+    "bronkhorst": Entry("coriolis:Bronkhorst", 4.0, _MODBUS, inputs=_CORIOLIS),
+}

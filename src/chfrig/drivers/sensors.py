@@ -1,0 +1,107 @@
+"""Turns an instrument's signal into a quantity. What cannot be a reading becomes NaN."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.polynomial.polynomial import polyval
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+
+OVERLOAD = 1e30  # SCPI instruments report overload as ±9.9E+37
+CELSIUS = 273.15
+# °C, the span of each type's reference table (IEC 60584-1). An open input reads beyond it.
+THERMOCOUPLE_SPANS = {
+    "B": (0, 1820),
+    "E": (-270, 1000),
+    "J": (-210, 1200),
+    "K": (-270, 1372),
+    "N": (-270, 1300),
+    "R": (-50, 1768),
+    "S": (-50, 1768),
+    "T": (-270, 400),
+}
+RTD_SPAN = (-200, 850)
+
+
+@dataclass(frozen=True)
+class Sensor:
+    """quantity = gain × scale(signal) + offset, for signals strictly inside `valid`.
+
+    The scale is a polynomial, lowest power first, or else a table to interpolate.
+    """
+
+    coefficients: tuple[float, ...] = (0.0, 1.0)
+    table: tuple[tuple[float, ...], tuple[float, ...]] | None = None
+    valid: tuple[float, float] = (-OVERLOAD, OVERLOAD)
+    gain: float = 1.0
+    offset: float = 0.0
+    least: float = -math.inf  # no absolute temperature or pressure lies below this
+
+    @property
+    def straight(self) -> bool:
+        return self.table is None and len(self.coefficients) == 2
+
+    def convert(self, signal: Array) -> Array:
+        sound = np.where((signal > self.valid[0]) & (signal < self.valid[1]), signal, np.nan)
+        quantity = self.gain * self._scale(sound) + self.offset
+        return np.where(quantity >= self.least, quantity, np.nan)
+
+    def signal_for(self, quantity: Array) -> Array:
+        """The signal that would read as `quantity`."""
+        scaled = (quantity - self.offset) / self.gain
+        if self.straight:
+            return (scaled - self.coefficients[0]) / self.coefficients[1]
+        signals = np.linspace(*self.valid, 2001)
+        values = self._scale(signals)
+        order = np.argsort(values)
+        return np.interp(scaled, values[order], signals[order])
+
+    def _scale(self, signal: Array) -> Array:
+        if self.table is not None:
+            return np.interp(signal, *self.table)
+        if len(self.coefficients) == 2:
+            return self.coefficients[0] + self.coefficients[1] * signal
+        return np.asarray(polyval(signal, self.coefficients))
+
+
+def side_by_side(sensors: Sequence[Sensor]) -> Sensor:
+    """Straight-line sensors as one whose figures are arrays, to convert a column each."""
+    if len(sensors) == 1:
+        return sensors[0]
+    names = ("coefficients", "valid", "gain", "offset", "least")
+    figures: dict[str, Any] = {n: np.array([getattr(s, n) for s in sensors]).T for n in names}
+    return Sensor(**figures)
+
+
+def temperature_sensor(span: tuple[float, float]) -> Sensor:
+    """For an instrument that reports °C itself."""
+    return Sensor((CELSIUS, 1.0), valid=span)
+
+
+def line_through(signal: tuple[float, float], values: tuple[float, float]) -> tuple[float, float]:
+    slope = (values[1] - values[0]) / (signal[1] - signal[0])
+    return values[0] - slope * signal[0], slope
+
+
+def valid_signal(signal: tuple[float, float], live_zero: bool) -> tuple[float, float]:
+    """The signals that a transmitter of this range can mean.
+
+    A live zero fails as NAMUR NE43 has it: 3.6 mA and 21 mA on a 4–20 mA loop, and in proportion
+    on any other. A true zero is allowed a tenth of its span either way.
+    """
+    low, high = sorted(signal)
+    span = high - low
+    if live_zero:
+        return low - span * (0.4 / 16 - 1e-9), high + span * (1 / 16 - 1e-9)
+    return low - span / 10, high + span / 10
+
+
+def rotameter_factor(density: float, calibrated_for: float, float_density: float) -> float:
+    """True volume flow over that read off the scale, for a liquid. Viscosity is ignored."""
+    return math.sqrt(
+        calibrated_for * (float_density - density) / (density * (float_density - calibrated_for))
+    )

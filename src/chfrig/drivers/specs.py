@@ -1,0 +1,52 @@
+"""What a driver is told about its instrument. Plain data, in SI."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+# Thermocouples and RTDs are read in °C, "direct" in whatever the instrument reports, others in SI.
+Measure = Literal["thermocouple", "rtd", "voltage", "current", "resistance", "frequency", "direct"]
+
+
+@dataclass(frozen=True)
+class Input:
+    """One thing to read: `name` is the rig file's `input`, such as "101", "ai0" or "mass_flow"."""
+
+    name: str
+    measure: Measure = "direct"
+    # The signal's expected range, for choosing the instrument's own.
+    low: float = 0.0
+    high: float = 0.0
+    thermocouple: str = ""  # the type's letter
+    nominal_resistance: float = 0.0  # of an RTD at 0 °C
+
+
+@dataclass(frozen=True)
+class Output:
+    """One thing to set: a voltage, a current, a line that is 0 or 1, or an instrument's own value."""
+
+    name: str
+    signal: Literal["voltage", "current", "digital", "direct"]
+    low: float
+    high: float
+    # For whatever heats, the value that turns it off. Others are left alone when the run ends.
+    off: float | None = None
+
+
+@dataclass(frozen=True)
+class SupplyLimits:
+    voltage: float
+    current: float
+    power: float
+
+
+@dataclass(frozen=True)
+class InstrumentSpec:
+    name: str
+    driver: str
+    address: str
+    rate: float  # readings a second
+    inputs: tuple[Input, ...] = ()
+    outputs: tuple[Output, ...] = ()
+    limits: SupplyLimits | None = None  # set when this instrument is the heater's supply
+    options: Mapping[str, Any] = field(default_factory=dict)  # the rig file's further keys

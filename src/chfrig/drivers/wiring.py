@@ -1,0 +1,102 @@
+"""Which sensor is on which input, and which outputs drive the heater and the loop."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from chfrig.drivers.sensors import Array, Sensor, side_by_side
+from chfrig.drivers.specs import InstrumentSpec, Output
+
+# Below this share of the greatest current, volts over amps is noise and no resistance.
+LEAST_CURRENT = 0.02
+
+
+@dataclass(frozen=True)
+class Tap:
+    """One channel. Its signal is an input's, or is worked out from the heater's volts and amps."""
+
+    name: str
+    role: str
+    signal: int | Literal["power", "resistance"]  # an index into the instrument's inputs
+    sensor: Sensor
+    position: float | None = None
+    trip_above: float | None = None
+
+
+@dataclass(frozen=True)
+class Station:
+    """An instrument and the channels that it gives, in the order of their columns."""
+
+    spec: InstrumentSpec
+    taps: tuple[Tap, ...]
+    max_current: float = 0.0
+
+    def convert(self, signals: Array) -> Array:
+        """Rows of signals, a column an input, to rows of quantities, a column a tap."""
+        values = np.empty((len(signals), len(self.taps)))
+        for sensor, columns, inputs in self._wired:
+            values[:, columns] = sensor.convert(signals[:, inputs])
+        for column, tap in enumerate(self.taps):
+            if isinstance(tap.signal, str):
+                volts, amps = values[:, self.column("voltage")], values[:, self.column("current")]
+                if tap.signal == "power":
+                    values[:, column] = tap.sensor.convert(volts * amps)
+                else:
+                    amps = np.where(amps > LEAST_CURRENT * self.max_current, amps, np.nan)
+                    values[:, column] = tap.sensor.convert(volts / amps)
+        return values
+
+    def signals_for(self, values: Array) -> Array:
+        """The signals that would give these quantities: what a simulated instrument sees."""
+        signals = np.zeros((len(values), len(self.spec.inputs)))
+        for sensor, columns, inputs in self._wired:
+            signals[:, inputs] = sensor.signal_for(values[:, columns])
+        return signals
+
+    def column(self, role: str) -> int | None:
+        return next((index for index, tap in enumerate(self.taps) if tap.role == role), None)
+
+    @cached_property
+    def _wired(self) -> list[tuple[Sensor, NDArray[np.intp], NDArray[np.intp]]]:
+        """Sensors with their columns and inputs. Straight lines, nearly all, are done as one."""
+        wired = [
+            (t.sensor, at, t.signal) for at, t in enumerate(self.taps) if isinstance(t.signal, int)
+        ]
+        groups = [[each] for each in wired if not each[0].straight]
+        groups += filter(None, [[each for each in wired if each[0].straight]])
+        return [
+            (side_by_side(sensors), np.array(columns), np.array(inputs))
+            for sensors, columns, inputs in (zip(*group, strict=True) for group in groups)
+        ]
+
+
+@dataclass(frozen=True)
+class Line:
+    """An output of an instrument, set as a share of its range."""
+
+    instrument: str
+    output: Output
+    ends: tuple[float, float]  # the signal for shares 0 and 1
+
+    def signal(self, share: float) -> float:
+        return self.ends[0] + min(max(share, 0.0), 1.0) * (self.ends[1] - self.ends[0])
+
+    def share(self, signal: float) -> float:
+        return min(max((signal - self.ends[0]) / (self.ends[1] - self.ends[0]), 0.0), 1.0)
+
+
+@dataclass(frozen=True)
+class Wiring:
+    stations: tuple[Station, ...]
+    resistance: float
+    supply: str | None = None  # the programmable supply's name, if that drives the heater
+    # By name: "heater" (an analog command), "contactor", "pump", "preheater", "valve".
+    lines: Mapping[str, Line] = field(default_factory=dict)
+    full_scale: float = 0.0  # the heater's volts at the top of its analog command
+
+    def station(self, name: str) -> Station:
+        return next(station for station in self.stations if station.spec.name == name)

@@ -1,0 +1,158 @@
+"""Turns a protocol's keys into the settings of the state machine and the guard."""
+
+import math
+
+from chfrig.boiling import Fluid, Section
+from chfrig.protocols.excursion import ExcursionSettings
+from chfrig.protocols.gradient import least_gain
+from chfrig.protocols.holding import LoopSettings
+from chfrig.protocols.loop import ACTUATORS
+from chfrig.protocols.plan import HeaterControl, Plan, Tolerances
+from chfrig.protocols.readings import Channel
+from chfrig.protocols.steady import FEWEST_READINGS, SteadySettings
+from chfrig.protocols.stepping import StepSettings
+from chfrig.protocols.walls import WallSettings
+from chfrig.rig.config.channels import DIFFERENCES, ROLE_KINDS, ends
+from chfrig.rig.config.protocol_file import ProtocolFile, list_tests
+from chfrig.rig.config.rig_file import RigFile
+from chfrig.rig.config.schema import KeyProblem, quantity
+
+MOST_STEPS = 5000
+CONTROLS: dict[str, HeaterControl] = {"variac": "hand_turned", "monitor": "monitor_only"}
+# Proportional band and integral time that hold a small loop; a lab tunes its own.
+TUNING = {"pump": (None, 1.5), "valve": (None, 1.5), "preheater": (80.0, 15.0)}
+
+
+def make_plan(
+    rig: RigFile,
+    protocol: ProtocolFile,
+    section: Section,
+    fluid: Fluid,
+    channels: tuple[Channel, ...],
+    loops: dict[str, LoopSettings],
+) -> Plan:
+    steady = SteadySettings(**protocol.steady.model_dump())
+    slowest = max(c.period for c in channels if c.protective)
+    if steady.window < FEWEST_READINGS * slowest:
+        problem = (
+            f"this must hold {FEWEST_READINGS} scans: {FEWEST_READINGS * slowest:g} s or more."
+        )
+        raise KeyProblem("steady.window", problem)
+    if steady.timeout < steady.window:
+        raise KeyProblem("steady.timeout", "this must be at least as long as the window.")
+    plan = Plan(
+        section=section,
+        fluid=fluid,
+        channels=channels,
+        outlets=_outlets(rig, section, channels),
+        resistance=rig.heater.resistance,
+        max_power=rig.heater.max_power,
+        control=CONTROLS.get(rig.heater.control, "automatic"),
+        tests=list_tests(protocol, section, fluid),
+        steps=_steps(protocol, rig.heater.max_power / section.base_area),
+        steady=steady,
+        gradient_below=protocol.chf.gradient_below,
+        spike_time=protocol.chf.spike_time,
+        max_superheat=protocol.chf.max_superheat or math.inf,
+        tolerances=Tolerances(**protocol.tolerances.model_dump()),
+        loops=loops,
+        degas_time=protocol.campaign.degas or 0.0,
+        degas_temperature=protocol.campaign.degas_temperature,
+        cool_timeout=protocol.campaign.cool_timeout,
+    )
+    _check_targets(plan)
+    return plan
+
+
+def wall_settings(protocol: ProtocolFile, section: Section) -> WallSettings:
+    chf = protocol.chf
+    gain = least_gain(chf.gradient_below) / section.base_area
+    excursion = ExcursionSettings(chf.excursion or 3.0, least_gain=gain)
+    if chf.tolerate_spikes and chf.tolerate_spikes <= excursion.rise:
+        raise KeyProblem("chf.tolerate_spikes", "this must be more than chf.excursion.")
+    return WallSettings(
+        excursion, chf.excursion is not None, chf.tolerate_spikes or 0.0, chf.spike_time
+    )
+
+
+def control_loops(rig: RigFile, channels: tuple[Channel, ...]) -> dict[str, LoopSettings]:
+    loops = {}
+    for role, name in ACTUATORS.items():
+        keys, key, kind = getattr(rig.actuators, name), f"actuators.{name}", ROLE_KINDS[role]
+        if keys is None:
+            continue
+        if not any(c.role == role and math.isfinite(c.period) for c in channels):
+            raise KeyProblem(
+                key, f'this needs an instrument\'s channel with role "{role}" to go by.'
+            )
+        if keys.lowest >= keys.highest:
+            raise KeyProblem(f"{key}.lowest", "this must be less than highest.")
+        band, integral_time = TUNING[name]
+        if keys.band is not None:
+            band = quantity(keys.band, DIFFERENCES.get(kind, kind), f"{key}.band")
+            if band <= 0:
+                raise KeyProblem(f"{key}.band", "this must be above zero.")
+        loops[name] = LoopSettings(
+            band=band,
+            integral_time=keys.integral_time or integral_time,
+            derivative_time=keys.derivative_time,
+            reverse=name == "valve" if keys.reverse is None else keys.reverse,
+            lowest=keys.lowest,
+            highest=keys.highest,
+            span=ends(keys.range, kind, f"{key}.range") if keys.range else None,
+        )
+    return loops
+
+
+def _steps(protocol: ProtocolFile, top: float) -> StepSettings:
+    keys = protocol.steps
+    most = min(keys.max or top, top)
+    size = keys.size or most / (40 if keys.strategy == "fixed" else 10)
+    first = keys.first or min(size, most / 20)
+    if first > most * (1 + 1e-9):
+        limit = "steps.max" if most < top else "the heater's max_power"
+        raise KeyProblem(
+            "steps.first", f"this is above {limit}, {most / 1e4:.4g} W/cm². Start lower."
+        )
+    if (most - first) / size > MOST_STEPS:
+        raise KeyProblem(
+            "steps.size",
+            f"this makes more than {MOST_STEPS} steps. Check its unit, or set steps.max.",
+        )
+    if keys.resolution < 0.005:
+        raise KeyProblem("steps.resolution", "the power cannot be held finer than 0.5 %.")
+    return StepSettings(keys.strategy, first, size, most, keys.resolution, keys.refine)
+
+
+def _outlets(rig: RigFile, section: Section, channels: tuple[Channel, ...]) -> tuple[str, ...]:
+    """The wall nearest each outlet; without positions, the last one listed."""
+    walls = [c.name for c in channels if c.role == "wall" and c.protective]
+    placed = {name: at for name in walls if (at := rig.channels[name].position) is not None}
+    if not placed:
+        return (max(walls, key=list(rig.channels).index),)
+    furthest = max(section.travel(at) for at in placed.values())
+    return tuple(name for name, at in placed.items() if section.travel(at) >= 0.97 * furthest)
+
+
+def _check_targets(plan: Plan) -> None:
+    for test in plan.tests:
+        flow = test.mass_flux and test.mass_flux * plan.section.flow_area
+        for key, channel, target in (
+            ("mass_flux", plan.channel("mass_flow"), flow),
+            ("inlet_temperature", plan.channel("inlet_temperature"), test.inlet_temperature),
+            ("outlet_pressure", plan.channel("outlet_pressure"), test.outlet_pressure),
+        ):
+            if channel and target is None and ACTUATORS[channel.role] in plan.loops:
+                raise KeyProblem(
+                    f"conditions.{key}",
+                    f"this is missing, and the {ACTUATORS[channel.role]} needs a target.",
+                )
+            if (
+                channel
+                and target
+                and not (channel.trip_below or 0) < target < (channel.trip_above or math.inf)
+            ):
+                raise KeyProblem(
+                    f"conditions.{key}",
+                    f"this is beyond the trip limits of {channel.name}. Change one or the other.",
+                )

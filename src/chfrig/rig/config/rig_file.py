@@ -1,0 +1,198 @@
+"""The keys of a rig file. docs/files.md describes each."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, StrictBool, StrictInt
+
+from chfrig.protocols.readings import Role
+from chfrig.rig.config.schema import (
+    Area,
+    Density,
+    Distance,
+    Length,
+    Ohms,
+    Pressure,
+    Rate,
+    Share,
+    ShareOrZero,
+    Table,
+    Temperature,
+    Time,
+    Typed,
+    Volts,
+    positive,
+    quantity,
+)
+
+MOST_CHANNELS = 512
+Name = Annotated[str, BeforeValidator(lambda typed: str(typed) if type(typed) is int else typed)]
+Pair = tuple[Typed, Typed]
+
+
+class About(Table):
+    name: str = "Unnamed rig"
+    fluid: str
+    fluid_table: str | None = None
+    critical_pressure: Pressure | None = None
+    molar_mass: Annotated[float, positive("molar_mass")] | None = None
+    calibration: str | None = None
+    atmosphere: Pressure = 101325.0
+
+
+class TestSection(Table):
+    shape: Literal["rectangular", "circular"]
+    channels: Annotated[StrictInt, Field(ge=1, le=100_000)] = 1
+    width: Length | None = None
+    height: Length | None = None
+    fin_width: Distance = 0.0
+    diameter: Length | None = None
+    outer_diameter: Length | None = None
+    heated_length: Length
+    base_area: Area | None = None
+    conductivity: Annotated[float, positive("conductivity")]
+    thermocouple_depth: Distance = 0.0
+    split_flow: StrictBool = False
+    self_heated: StrictBool = False
+    slit_area: Area | None = None
+    auxiliary_width: Length | None = None
+    auxiliary_length: Length | None = None
+    ideal_fins: StrictBool = False
+    area_uncertainty: ShareOrZero = 0.0
+    dimension_uncertainty: ShareOrZero = 0.0
+    conductivity_uncertainty: ShareOrZero = 0.0
+
+
+class HeatLoss(Table):
+    """loss = fraction × power + conductance × (mean wall − ambient)"""
+
+    fraction: ShareOrZero = 0.0
+    conductance: Annotated[float, positive("conductance", zero=True)] = 0.0
+    ambient: Temperature = 295.15
+    uncertainty: ShareOrZero = 0.0  # as a share of the power
+
+
+class Register(Table):
+    address: Annotated[StrictInt, Field(ge=0, le=65535)]
+    type: Literal["float32", "int16", "uint16", "int32", "uint32", "coil"] = "float32"
+    table: Literal["holding", "input"] = "holding"
+    scale: float = 1.0
+
+
+class Instrument(Table):
+    driver: str
+    address: str = ""
+    rate: Rate | None = None
+    timeout: Time | None = None
+    watchdog: Annotated[float | None, positive("time", off=True)] = None
+    visa_library: str | None = None
+    baud_rate: Annotated[StrictInt, Field(gt=0)] | None = None
+    parity: Literal["none", "even", "odd"] | None = None
+    bus_address: Annotated[StrictInt, Field(ge=0, le=255)] | None = None
+    output_channel: Annotated[StrictInt, Field(ge=1, le=4)] | None = None
+    commands: dict[str, str] | None = None
+    nplc: Annotated[float, Field(gt=0, le=200)] | None = None
+    server: str | None = None
+    sample_rate: Rate | None = None
+    cold_junction: Temperature | None = None
+    high_speed: StrictBool | None = None
+    wires: Literal[2, 3, 4] | None = None
+    word_order: Literal["big", "little"] | None = None
+    byte_order: Literal["big", "little"] | None = None
+    registers: dict[str, Register] | None = None
+    options: dict[str, Any] = {}  # noqa: RUF012 (pydantic copies it)
+
+
+class Contactor(Table):
+    instrument: str
+    output: Name
+    closed_when: Literal["high", "low"] = "high"
+
+
+class Heater(Table):
+    control: Literal["supply", "analog", "variac", "monitor"] = "supply"
+    instrument: str | None = None
+    output: Name | None = None
+    signal: Pair | None = None
+    full_scale: Volts | None = None
+    contactor: Contactor | None = None
+    resistance: Ohms
+    max_power: Annotated[float, positive("power")]
+    max_voltage: Volts | None = None
+    max_current: Annotated[float, positive("current")] | None = None
+    uncertainty: ShareOrZero = 0.0
+
+
+class ChannelKeys(Table):
+    instrument: str
+    input: Name = ""
+    sensor: str = "direct"
+    role: Role = "other"
+    position: Distance | None = None
+    trip_above: Typed | None = None
+    trip_below: Typed | None = None
+    protective: StrictBool | None = None
+    uncertainty: Typed | None = None
+    signal: Pair | None = None
+    range: Pair | None = None
+    unit: str | None = None
+    coefficients: Annotated[list[float], Field(min_length=2, max_length=12)] | None = None
+    reference: Literal["absolute", "gauge"] = "absolute"
+    resistance: Ohms | None = None
+    at_temperature: Temperature = 293.15
+    coefficient: Annotated[float, BeforeValidator(lambda x: quantity(x, "per_kelvin"))] | None = (
+        None
+    )
+    table: list[Pair] | str | None = None
+    float_density: Density = 7900.0
+    calibration_density: Density | None = None
+    liquid_temperature: Temperature = 298.15
+
+
+class Actuator(Table):
+    instrument: str
+    output: Name = ""
+    signal: Pair
+    range: Pair | None = None
+    band: Typed | None = None
+    integral_time: Time | None = None
+    derivative_time: Annotated[float, positive("time", zero=True)] = 0.0
+    reverse: StrictBool | None = None
+    lowest: ShareOrZero = 0.0
+    highest: Annotated[float, BeforeValidator(lambda x: quantity(x, "fraction")), Field(le=1)] = 1.0
+
+
+class Actuators(Table):
+    pump: Actuator | None = None
+    preheater: Actuator | None = None
+    valve: Actuator | None = None
+
+
+class Simulation(Table):
+    chf_scale: Annotated[float, Field(ge=0.01, le=100)] = 1.0
+    thermal_mass_scale: Annotated[float, Field(ge=0.001, le=1000)] = 1.0
+    heat_loss: Share | None = None
+
+
+class RigFile(Table):
+    rig: About
+    test_section: TestSection
+    heat_loss: HeatLoss | None = None
+    instruments: dict[str, Instrument]
+    heater: Heater
+    channels: Annotated[dict[str, ChannelKeys], Field(max_length=MOST_CHANNELS)]
+    actuators: Actuators = Field(default_factory=Actuators)
+    simulation: Simulation = Field(default_factory=Simulation)
+
+
+class Correction(Table):
+    """true = gain × reading + offset, in SI."""
+
+    gain: Annotated[float, Field(gt=0)] = 1.0
+    offset: Typed | None = None
+    uncertainty: Typed | None = None
+    source: str = ""
+
+
+class CalibrationFile(Table):
+    heat_loss: HeatLoss | None = None
+    channels: dict[str, Correction] = {}  # noqa: RUF012 (pydantic copies it)

@@ -1,0 +1,158 @@
+"""A rig and its protocol, checked against each other and ready to run."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from chfrig.boiling import Fluid, PhysicsError, Section
+from chfrig.drivers.catalogue import OPERATOR
+from chfrig.drivers.wiring import Wiring
+from chfrig.protocols.interlock import InterlockSettings
+from chfrig.protocols.plan import Plan
+from chfrig.protocols.readings import Channel
+from chfrig.rig.config.channels import ROLE_KINDS, ChannelReader, Gauge
+from chfrig.rig.config.instruments import heater_limits, wire
+from chfrig.rig.config.planning import control_loops, make_plan, wall_settings
+from chfrig.rig.config.protocol_file import ProtocolFile, overlay
+from chfrig.rig.config.rig_file import CalibrationFile, HeatLoss, RigFile
+from chfrig.rig.config.schema import KeyProblem, parse_toml, validate
+from chfrig.rig.config.section import make_fluid, make_section
+from chfrig.rig.config.sources import Sources, read_sources
+from chfrig.rig.errors import InputError, suggest
+from chfrig.rig.guard.core import REQUEST, GuardSettings
+
+SINGLE_ROLES = ("inlet_temperature", "outlet_pressure", "mass_flow", "power")
+
+
+@dataclass(frozen=True)
+class Setup:
+    sources: Sources
+    rig: RigFile
+    protocol: ProtocolFile
+    plan: Plan
+    guard: GuardSettings
+    gauges: dict[str, Gauge]
+    heat_loss: HeatLoss
+
+    @property
+    def wiring(self) -> Wiring:
+        return self.guard.wiring
+
+    @property
+    def section(self) -> Section:
+        return self.plan.section
+
+    @property
+    def fluid(self) -> Fluid:
+        return self.plan.fluid
+
+
+def load_setup(rig: str | Path, protocol: str | Path | None = None) -> Setup:
+    """`rig` is a file or a preset's name."""
+    return build_setup(read_sources(rig, protocol))
+
+
+def build_setup(sources: Sources) -> Setup:
+    rig = validate(RigFile, parse_toml(sources.rig, sources.rig_name), sources.rig_name)
+    base = parse_toml(sources.base_protocol, sources.rig_name)
+    typed = overlay(base, parse_toml(sources.protocol, sources.protocol_name))
+    protocol = validate(ProtocolFile, typed, sources.protocol_name)
+    with _blaming(sources.rig_name):
+        section, fluid = make_section(rig), make_fluid(rig, sources)
+        calibration = _calibration(rig, sources)
+        readers = [
+            ChannelReader(name, keys, fluid, rig.rig.atmosphere, sources)
+            for name, keys in rig.channels.items()
+        ]
+        wiring = wire(rig, readers, calibration)
+        channels = _channels(wiring, {reader.name: reader for reader in readers}, section)
+        loops = control_loops(rig, channels)
+        gauges = {c.name: Gauge(ROLE_KINDS.get(c.role, "number")) for c in channels}
+        gauges |= {r.name: r.gauge(calibration.channels.get(r.name)) for r in readers}
+    with _blaming(sources.protocol_name):
+        plan = make_plan(rig, protocol, section, fluid, channels, loops)
+        walls = wall_settings(protocol, section)
+    interlock = InterlockSettings(channels, plan.max_power, plan.control != "automatic", walls)
+    guard = GuardSettings(wiring, interlock, heater_limits(rig.heater), sources.folder)
+    heat_loss = calibration.heat_loss or rig.heat_loss or HeatLoss()
+    return Setup(sources, rig, protocol, plan, guard, gauges, heat_loss)
+
+
+@contextmanager
+def _blaming(file: str) -> Iterator[None]:
+    try:
+        yield
+    except (KeyProblem, PhysicsError, InputError) as error:
+        raise InputError(f"{file}: {error}") from None
+
+
+def _calibration(rig: RigFile, sources: Sources) -> CalibrationFile:
+    name = rig.rig.calibration
+    if name is None:
+        return CalibrationFile()
+    calibration = validate(CalibrationFile, parse_toml(sources.attachment(name), name), name)
+    for channel in calibration.channels.keys() - rig.channels.keys():
+        raise InputError(
+            f"{name}: channels.{channel}: the rig has no such channel. {suggest(channel, rig.channels)}"
+        )
+    return calibration
+
+
+def _channels(
+    wiring: Wiring, readers: dict[str, ChannelReader], section: Section
+) -> tuple[Channel, ...]:
+    channels = []
+    for station in wiring.stations:
+        by_hand = station.spec.driver == OPERATOR
+        for column, tap in enumerate(station.taps):
+            reader = readers.get(tap.name)
+            above, below = reader.limits() if reader else (None, None)
+            if reader and by_hand and (above, below) != (None, None):
+                raise reader.problem(
+                    "instrument", "a channel read by the operator cannot trip. Remove its limits."
+                )
+            if (
+                reader
+                and (tap.position or 0) > section.heated_length * (1 + 1e-9)
+                and tap.role == "wall"
+            ):
+                raise reader.problem("position", "this lies beyond test_section.heated_length.")
+            protective = tap.role in ("wall", "power") or (above, below) != (None, None)
+            if reader and reader.keys.protective is not None and tap.role != "power":
+                protective = reader.keys.protective and not by_hand
+            # Losing the supply's own read-back is how a lost link to the heater shows.
+            protective |= reader is None
+            channels.append(
+                Channel(
+                    name=tap.name,
+                    source=station.spec.name,
+                    column=column,
+                    role=reader.keys.role if reader else tap.role,  # type: ignore[arg-type]
+                    period=math.inf if by_hand else 1 / station.spec.rate,
+                    protective=protective,
+                    trip_above=above if protective else None,
+                    trip_below=below if protective else None,
+                    needs_power=tap.signal == "resistance",
+                )
+            )
+    _check_roles(channels)
+    return (*channels, REQUEST)
+
+
+def _check_roles(channels: list[Channel]) -> None:
+    roles = Counter(channel.role for channel in channels)
+    for channel in reversed(channels):
+        if REQUEST.name in (channel.name, channel.role) or channel.name in ("", "time"):
+            raise KeyProblem(
+                f"channels.{channel.name}", "this name or role is taken. Choose another."
+            )
+        if channel.role in SINGLE_ROLES and roles[channel.role] > 1:
+            problem = f'only one channel can be the {channel.role}. Give this one "temperature", "pressure" or "other".'
+            raise KeyProblem(f"channels.{channel.name}.role", problem)
+    if not any(channel.role == "wall" and channel.protective for channel in channels):
+        raise KeyProblem(
+            "channels", 'no protective channel has role "wall", so nothing would see CHF. Add one.'
+        )

@@ -1,0 +1,85 @@
+"""The guard's logic without its threads, so that a simulated run uses the very same."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from chfrig.drivers.specs import SupplyLimits
+from chfrig.drivers.wiring import Wiring
+from chfrig.protocols.interlock import Alarm, Demand, Interlock, InterlockSettings
+from chfrig.protocols.power import Drive, HeaterLimits, Regulator
+from chfrig.protocols.readings import Block, Channel
+
+# The power that the guard allows is recorded like a reading, each time it changes.
+REQUEST = Channel("power_request", "guard", 0, "power_request", math.inf)
+
+
+@dataclass(frozen=True)
+class GuardSettings:
+    wiring: Wiring
+    interlock: InterlockSettings
+    limits: SupplyLimits
+    folder: str | None  # the rig file's, where a lab's own driver may lie
+
+
+class Setting(NamedTuple):
+    """What every output should be."""
+
+    drive: Drive
+    shares: dict[str, float]  # by the names of the wiring's lines
+
+
+class Report(NamedTuple):
+    """What has happened since the last report."""
+
+    now: float
+    blocks: list[Block]
+    alarms: list[Alarm]
+    notices: list[Alarm]  # each one's reason is the kind of event that records it
+    traces: tuple[Block, ...] = ()  # full-rate samples around a trip
+
+
+class GuardCore:
+    def __init__(self, settings: GuardSettings, now: float) -> None:
+        self.interlock = Interlock(settings.interlock, now)
+        self._wiring = wiring = settings.wiring
+        limits = settings.limits
+        self._regulator = Regulator(HeaterLimits(wiring.resistance, limits.voltage, limits.current))
+        self._power = next(c for c in settings.interlock.channels if c.role == "power")
+        self._volts_column = (
+            wiring.station(wiring.supply).column("voltage") if wiring.supply else None
+        )
+        self._volts = math.nan
+        self._blocks: list[Block] = []
+        self._reported = 0
+        self._logged = math.nan
+
+    def feed(self, block: Block, now: float) -> None:
+        self._blocks.append(block)
+        self.interlock.feed(block, now)
+        if block.source == self._wiring.supply and self._volts_column is not None:
+            self._volts = float(block.values[-1, self._volts_column])
+        if block.source == self._power.source:
+            self._regulator.observe(block.times, block.values[:, self._power.column], self._volts)
+
+    def demand(self, demand: Demand, now: float) -> None:
+        self.interlock.demand(demand, now)
+
+    def setting(self, now: float) -> Setting:
+        power = self.interlock.power
+        if power != self._logged:
+            self._logged = power
+            self._blocks.append(Block(REQUEST.source, np.array([now]), np.array([[power]])))
+        drive = self._regulator.drive(power, now)
+        shares = self.interlock.outputs
+        shares |= {"heater": drive.volts / self._wiring.full_scale, "contactor": float(power > 0)}
+        lines = self._wiring.lines
+        return Setting(drive, {name: share for name, share in shares.items() if name in lines})
+
+    def report(self, now: float) -> Report:
+        interlock = self.interlock
+        report = Report(now, self._blocks, interlock.alarms[self._reported :], interlock.notices)
+        self._blocks, self._reported, interlock.notices = [], len(interlock.alarms), []
+        return report
