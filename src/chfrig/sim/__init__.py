@@ -1,0 +1,1 @@
+"""The simulated loop, its faults, and emulators of the instruments."""

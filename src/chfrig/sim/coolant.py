@@ -1,0 +1,60 @@
+"""What the flow offers the wall at one set of conditions: cooling, pressure drop, and CHF."""
+
+import math
+from dataclasses import dataclass
+
+from chfrig.boiling import Fluid, Section
+from chfrig.sim.character import Character
+
+DRIEST_OUTLET = 0.9
+
+
+@dataclass(frozen=True)
+class Coolant:
+    """Coefficients are per m² of base."""
+
+    saturation: float
+    glide: float  # K per Pa
+    heat_capacity: float
+    latent_heat: float
+    convection: float
+    nucleation: float  # q = nucleation × superheat³
+    liquid_drop: float
+    vapour_factor: float  # the drop grows by this times the outlet quality
+    chf: float
+
+
+def coolant(
+    section: Section, fluid: Fluid, character: Character, flux: float, inlet: float, pressure: float
+) -> Coolant:
+    lowest, highest = fluid.pressure_range
+    pressure = min(max(pressure, 1.02 * lowest), 0.97 * highest)
+    flux = max(flux, 0.5)
+    state = fluid.saturation(pressure)
+    saturation, density, viscosity = float(state.temperature), float(state.rho_f), float(state.mu_f)
+    capacity, latent, conductivity = float(state.cp_f), float(state.h_fg), float(state.k_f)
+    inlet = min(max(inlet, fluid.temperature_range[0]), saturation)
+    diameter, spread = section.hydraulic_diameter, 1 / section.wall_flux(1.0)
+
+    reynolds, prandtl = flux * diameter / viscosity, viscosity * capacity / conductivity
+    nusselt = max(5.5, 0.023 * reynolds**0.8 * prandtl**0.4)
+    # Cooper's h = c·q^(2/3) is q = (c·ΔT)³.
+    reduced = pressure / fluid.critical_pressure
+    cooper = (
+        55 * reduced**0.12 * (-math.log10(reduced)) ** -0.55 / math.sqrt(1e3 * fluid.molar_mass)
+    )
+    friction = max(19 / reynolds, 0.079 * reynolds**-0.25)
+
+    heat = capacity * (saturation - inlet) + DRIEST_OUTLET * latent
+    most = heat * flux * section.flow_area / section.base_area
+    return Coolant(
+        saturation=saturation,
+        glide=saturation * (1 / float(state.rho_g) - 1 / density) / latent,
+        heat_capacity=capacity,
+        latent_heat=latent,
+        convection=spread * nusselt * conductivity / diameter,
+        nucleation=spread * cooper**3,
+        liquid_drop=2 * friction * flux**2 * section.flow_length / (density * diameter),
+        vapour_factor=1.45 * math.sqrt(density / float(state.rho_g)),
+        chf=min(character.chf(section, fluid, max(flux, 20.0), inlet, pressure), most),
+    )

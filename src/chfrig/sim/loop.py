@@ -1,0 +1,45 @@
+"""The loop around the test section: its flow, inlet temperature and outlet pressure."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from chfrig.sim.plant import relax
+
+AMBIENT = 295.15
+
+
+@dataclass(frozen=True)
+class Reach:
+    """What each actuator gives at the two ends of its range."""
+
+    flow: tuple[float, float]
+    inlet: tuple[float, float]
+    pressure: tuple[float, float]
+
+
+class Loop:
+    """Each condition follows its actuator or, where the rig has none, the operator's hand."""
+
+    def __init__(self, flow: float, inlet: float, pressure: float, reach: Reach) -> None:
+        self.by_hand = (flow, inlet, pressure)
+        self.flow, self.inlet, self.pressure = self.by_hand
+        self.pump_stopped = False
+        self.blocked_pressure: float | None = None
+        self._reach = reach
+
+    def step(self, step: float, shares: Mapping[str, float]) -> None:
+        flow, inlet, pressure = self.by_hand
+        reach = self._reach
+        if "pump" in shares:
+            flow = _between(reach.flow, shares["pump"])
+        if "preheater" in shares:
+            inlet = _between(reach.inlet, shares["preheater"])
+        if "valve" in shares:
+            pressure = _between(reach.pressure, shares["valve"])
+        self.flow = relax(self.flow, 0.0 if self.pump_stopped else flow, step, 1.0)
+        self.inlet = relax(self.inlet, inlet, step, 10.0)
+        self.pressure = relax(self.pressure, self.blocked_pressure or pressure, step, 1.5)
+
+
+def _between(ends: tuple[float, float], share: float) -> float:
+    return ends[0] + share * (ends[1] - ends[0])
