@@ -1,8 +1,14 @@
+import json
 import os
+import sys
+import tempfile
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import settings
+
+from chfrig.__main__ import main
 
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
@@ -16,3 +22,27 @@ def shared():
     if not (folder / "data").is_dir():
         pytest.skip("other people's measured data (../shared) is not beside the checkout")
     return folder
+
+
+@pytest.fixture(autouse=True)
+def private_runtime(monkeypatch):
+    """Each test has its own list of runs, so that `chfrig stop` reaches no other."""
+    with tempfile.TemporaryDirectory(prefix="chf", ignore_cleanup_errors=True) as folder:
+        monkeypatch.setenv("CHFRIG_RUNTIME", folder)
+        yield
+
+
+@pytest.fixture
+def chfrig(tmp_path, monkeypatch, capsys):
+    """Runs a command line in this process, in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+
+    def call(*words):
+        monkeypatch.setattr(sys, "argv", ["chfrig", *map(str, words)])
+        with pytest.raises(SystemExit) as exit:
+            main()
+        out, err = capsys.readouterr()
+        data = json.loads(out) if "--json" in words and out else None
+        return SimpleNamespace(status=exit.value.code, out=out, err=err, json=data)
+
+    return call

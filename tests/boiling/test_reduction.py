@@ -10,7 +10,6 @@ from chfrig.boiling import (
     PhysicsError,
     PointReadings,
     WallReading,
-    backflow_start,
     chf_uncertainty,
     get_fluid,
     qu_mudawar_table,
@@ -240,16 +239,3 @@ def test_chf_uncertainty_is_the_rms_error_over_the_bracket():
 def test_the_gradient_criterion_follows_mauros_equation():
     uncertainty = chf_uncertainty(Measured(100, 5.55), (100, 100), wall_rise=Measured(4, 0.2))
     assert uncertainty == approx(10.6, abs=0.05)
-
-
-@pytest.mark.parametrize(
-    ("inlets", "start"),
-    [
-        ([30, 30.1, 29.9, 30, 34, 55, 90], 4),
-        ([30, 30.2, 30.4, 30.6, 30.8, 31, 31.2, 31.4], None),
-        ([30, 30, 35, 30, 30], None),
-        ([], None),
-    ],
-)
-def test_backflow_is_a_lasting_rise_at_the_end(inlets, start):
-    assert backflow_start(inlets) == start

@@ -8,7 +8,7 @@ from chfrig.boiling.geometry import Section
 from chfrig.boiling.points import PointReadings, ReducedPoint, ReducedWall, WallReading
 from chfrig.boiling.prediction import PointPredictions, Prediction, predict, predict_points
 from chfrig.boiling.published import qu_mudawar_table
-from chfrig.boiling.reduction import backflow_start, reduce_point
+from chfrig.boiling.reduction import reduce_point
 from chfrig.boiling.uncertainty import Measured, chf_uncertainty
 
 __all__ = [
@@ -26,7 +26,6 @@ __all__ = [
     "Saturation",
     "Section",
     "WallReading",
-    "backflow_start",
     "chf_uncertainty",
     "fluid_from_table",
     "get_fluid",

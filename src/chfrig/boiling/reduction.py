@@ -1,13 +1,12 @@
 """From the readings of a steady point to the numbers that are published."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
-from statistics import median
 
 import numpy as np
 
 from chfrig.boiling.arrays import Values
-from chfrig.boiling.errors import PhysicsError, require_finite, require_flow
+from chfrig.boiling.errors import PhysicsError, require_flow
 from chfrig.boiling.fluid import Fluid
 from chfrig.boiling.geometry import Section
 from chfrig.boiling.points import PointReadings, ReducedPoint, ReducedWall
@@ -87,20 +86,6 @@ def reduce_point(section: Section, fluid: Fluid, readings: PointReadings) -> Red
         walls=walls,
         notes=tuple(notes),
     )
-
-
-def backflow_start(inlet_temperatures: Sequence[float], rise: float = 1.0) -> int | None:
-    """The index of the first steady point whose inlet was heated by vapour flowing back.
-
-    From there to the end of the test, the inlet stays more than `rise` kelvin above the median
-    of the three points before. Reduce those points with the inlet temperature from before.
-    """
-    require_finite("inlet temperature", inlet_temperatures)
-    for index in range(1, len(inlet_temperatures)):
-        before = median(inlet_temperatures[max(0, index - 3) : index])
-        if min(inlet_temperatures[index:]) > before + rise:
-            return index
-    return None
 
 
 def _shares_of_flow_length(section: Section, readings: PointReadings) -> list[float]:

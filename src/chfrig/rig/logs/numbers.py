@@ -79,10 +79,11 @@ class NumberReader:
         self.first_unreadable: tuple[int, str] | None = None
 
     def __call__(self, cells: Cells, file_decimal: str | None = None) -> Floats:
-        if isinstance(cells, list):
-            values = self._from_text(cells, file_decimal)
-        else:
-            values = np.array(cells, dtype=np.float64)
+        values = (
+            self._from_text(cells, file_decimal)
+            if isinstance(cells, list)
+            else np.array(cells, dtype=np.float64)
+        )
         values[~(np.abs(values) < OVERLOAD) | np.isin(values, MISSING_CODES)] = np.nan
         self._rows += len(values)
         return values

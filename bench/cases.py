@@ -1,0 +1,46 @@
+"""Simulated cases, and the printing of figures, shared by the benchmarks and the tests."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from chfrig.boiling import qu_mudawar_table
+from chfrig.rig.config.setup import Setup, build_setup
+from chfrig.rig.config.sources import read_sources
+
+CRITERIA = {
+    "both": 'gradient_below = "1 W/cm2K"',
+    "excursion": 'gradient_below = "off"',
+    "gradient": 'gradient_below = "1 W/cm2K"\nexcursion = "off"',
+}
+
+
+def preset(name: str, protocol: str = "", *edits: tuple[str, str], more: str = "") -> Setup:
+    """A preset with a protocol laid over its own, and with its rig file edited and added to."""
+    sources = read_sources(name)
+    rig = sources.rig
+    for old, new in edits:
+        assert old in rig, old
+        rig = rig.replace(old, new)
+    return build_setup(replace(sources, rig=rig + more, protocol=protocol))
+
+
+def paper_conditions(row: int, table: str = "[conditions]") -> str:
+    """One of Qu and Mudawar's 18 tests, as a protocol's table."""
+    columns = {name: column[row % 18] for name, column in qu_mudawar_table().items()}
+    return (
+        f'{table}\nmass_flux = "{columns["mass_flux"]} kg/m2s"\n'
+        f'inlet_temperature = "{columns["inlet_temperature"]} K"\n'
+        f'outlet_pressure = "{columns["outlet_pressure"]} Pa"\n'
+    )
+
+
+def ladder(row: int, criteria: str) -> Setup:
+    steps = '[steps]\nstrategy = "fixed"\nfirst = "20 W/cm2"\nsize = "5 W/cm2"\n'
+    return preset("qu-mudawar", f"{paper_conditions(row)}{steps}[chf]\n{CRITERIA[criteria]}")
+
+
+def spread(values: Iterable[float], style: str = ".1f") -> str:
+    low, middle, high = np.percentile(list(values), [0, 50, 100])
+    return f"{low:{style}} to {high:{style}} (median {middle:{style}})"

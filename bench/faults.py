@@ -1,0 +1,28 @@
+"""Every fault, injected at times spread over a whole test, on each preset."""
+
+from collections import Counter
+
+import numpy as np
+
+from bench.cases import preset
+from chfrig.rig.config.sources import PRESETS
+from chfrig.rig.rehearsal import simulate, simulate_many
+from chfrig.rig.simulation import FAULT_NAMES, Simulated
+
+
+def main(moments: int = 16) -> None:
+    for name in PRESETS:
+        setup = preset(name)
+        length = simulate(setup, Simulated())[0]["duration_s"]
+        times = np.linspace(0, 0.995 * length, moments)
+        faults = [(fault, time) for fault in FAULT_NAMES for time in times]
+        cases = [(setup, Simulated(faults=[f"{fault}@{time}"])) for fault, time in faults]
+        right = Counter[str]()
+        for (fault, time), (test,) in zip(faults, simulate_many(cases), strict=True):
+            if test["heater_off"] and test["outcome"] == ("chf" if fault == "spike" else "fault"):
+                right[fault] += 1
+            else:
+                print(
+                    f"  {fault} at {time:.1f} s of {length:.0f}: {test['outcome']}, {test['detail']}"
+                )
+        print(f"{name}: {right.total()} of {len(cases)} ended as they should")

@@ -1,0 +1,114 @@
+"""demo, init and run."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from chfrig.rig.cli import common
+from chfrig.rig.cli.common import emit, tell
+from chfrig.rig.errors import InputError
+
+if TYPE_CHECKING:
+    from chfrig.rig.session import Session
+
+Seed = Annotated[int, typer.Option(min=0, help="The same seed gives the same simulated run.")]
+Speed = Annotated[
+    float | None, typer.Option(min=0.001, help="Simulate at this many times real time.")
+]
+Out = Annotated[Path | None, typer.Option(help="The run file. It is never overwritten.")]
+Yes = Annotated[bool, typer.Option("--yes", help="Give the pre-run acknowledgements.")]
+Faults = Annotated[
+    list[str] | None,
+    typer.Option(metavar="NAME@TIME", help="Inject a fault, such as pump-stop@300s."),
+]
+
+
+def demo(
+    seed: Seed = 0, speed: Speed = None, out: Out = None, as_json: common.Json = False
+) -> None:
+    """Run a simulated CHF test on the qu-mudawar preset."""
+    run("qu-mudawar", sim=True, seed=seed, speed=speed, out=out, as_json=as_json)
+
+
+def init(
+    preset: Annotated[
+        str, typer.Argument(help="qu-mudawar, mauro-split-flow, roday-tube or li-silicon.")
+    ],
+    folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to write them.")] = Path(),
+    as_json: common.Json = False,
+) -> None:
+    """Write commented rig and protocol files to edit."""
+    from chfrig.rig.config.sources import preset_text
+
+    files = {folder / f"{part}.toml": preset_text(preset, part) for part in ("rig", "protocol")}
+    for path in filter(Path.exists, files):
+        raise InputError(f"{path} exists, and is not overwritten. Name another folder.")
+    folder.mkdir(parents=True, exist_ok=True)
+    for path, text in files.items():
+        path.write_text(text, encoding="utf-8")
+    rig, protocol = map(str, files)
+    if as_json:
+        emit({"rig_file": rig, "protocol_file": protocol})
+    else:
+        print(f"Wrote {rig} and {protocol}. Try them:\n  chfrig run {rig} {protocol} --sim")
+
+
+def run(
+    rig: common.Rig,
+    protocol: common.Protocol = None,
+    sim: Annotated[
+        bool, typer.Option("--sim", help="Simulate the rig; touch no instrument.")
+    ] = False,
+    seed: Seed = 0,
+    speed: Speed = None,
+    fault: Faults = None,
+    out: Out = None,
+    yes: Yes = False,
+    as_json: common.Json = False,
+) -> None:
+    """Run a test or a campaign."""
+    from chfrig.rig.config.setup import load_setup
+    from chfrig.rig.session import Session, default_path
+    from chfrig.rig.simulation import Simulated
+
+    if not sim and (fault or speed or seed):
+        raise InputError(
+            "--fault, --seed and --speed are for a simulated run. Add --sim, or leave them out."
+        )
+    setup = load_setup(rig, protocol)
+    simulated = Simulated(seed, speed, fault or ()) if sim else None
+    _see_through(Session(setup, out or default_path(setup, sim), simulated), as_json)
+
+
+def _see_through(session: "Session", as_json: bool) -> None:
+    from chfrig.rig import wording
+    from chfrig.rig.cli.terminal import Terminal
+    from chfrig.rig.stored import latest
+
+    setup, simulated = session.setup, session.simulated
+    tell(
+        f"{setup.rig.rig.name}, {setup.fluid.name}"
+        + (f". SIMULATED, seed {simulated.seed}." if simulated else ".")
+    )
+    terminal = Terminal(setup, listen=not simulated or simulated.speed is not None)
+    try:
+        ended = session.run([terminal], terminal.attach)
+    finally:
+        terminal.close()
+    tests = latest([finished.summary for finished in ended.finished])
+    if as_json:
+        emit(
+            {
+                "run_file": str(ended.run_file.resolve()),
+                "simulated": ended.simulated,
+                "tests": tests,
+                "warnings": ended.warnings,
+            }
+        )
+    else:
+        for summary in tests:
+            print("", *wording.verdict(summary), sep="\n")
+        print(f"\nRun file: {ended.run_file}")
+    tell(*ended.warnings)
+    raise typer.Exit(0 if ended.complete else 1)

@@ -1,0 +1,154 @@
+"""Shows a run in the terminal, and takes the operator's typed answers and commands."""
+
+import os
+import queue
+import signal
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+
+from rich.console import Console
+from rich.live import Live
+from rich.text import Text
+
+from chfrig.protocols.records import Event, Point, State
+from chfrig.rig import wording
+from chfrig.rig.commands import COMMANDS
+from chfrig.rig.config.setup import Setup
+from chfrig.rig.results import heat_loss
+from chfrig.rig.runfile.writer import Finished
+from chfrig.rig.runner import Runner
+
+STYLES = {
+    "alarm": "bold red",
+    "danger": "bold white on red",
+    "warning": "yellow",
+    "prompt": "bold cyan",
+    "test": "bold",
+}
+SHOWN_STATES = (State.DEGAS, State.ESTABLISH, State.PAUSED, State.COOL)
+HINTS = {"confirm": " Type yes or no.", "reading": " Type the number."}
+MOST_WALLS_SHOWN = 6
+
+
+class Terminal:
+    """Prints on a thread of its own: a console that blocks must not hold up the run."""
+
+    def __init__(self, setup: Setup, listen: bool) -> None:
+        self._setup, self._listen = setup, listen
+        self._console = Console(stderr=True, highlight=False, soft_wrap=True)
+        self._lines: queue.SimpleQueue[Text | None] = queue.SimpleQueue()
+        self._runner: Runner | None = None
+        walls = [wall.name for wall in setup.plan.walls]
+        self._walls = walls if len(walls) <= MOST_WALLS_SHOWN else list(setup.plan.outlets)
+        self._headed = False
+        self._printer = threading.Thread(target=self._print, daemon=True)
+        self._printer.start()
+
+    def attach(self, runner: Runner) -> None:
+        self._runner = runner
+        if self._listen:
+            with suppress(
+                AttributeError, ValueError
+            ):  # a background job must not be stopped for reading
+                signal.signal(signal.SIGTTIN, signal.SIG_IGN)
+            threading.Thread(target=self._obey_typing, args=(runner,), daemon=True).start()
+
+    def close(self) -> None:
+        self._lines.put(None)
+        self._printer.join(5)
+
+    def __call__(self, item: Event | Point | Finished) -> None:
+        if isinstance(item, Point):
+            self._point(item)
+        elif isinstance(item, Finished):
+            if len(self._setup.plan.tests) > 1:
+                left = self._runner and self._runner.campaign.time_left()
+                ahead = f" (about {wording.clock(left)} left)" if left else ""
+                self._say(
+                    f"Test {item.summary['test']}: {wording.headline(item.summary)}{ahead}", "bold"
+                )
+        elif item.kind != "state" or item.data["to"] in SHOWN_STATES:
+            self._headed &= item.kind != "test"
+            text = f"{item.text}: POWER CUT" if item.kind == "alarm" else item.text
+            hint = HINTS.get(item.data["kind"], "") if item.kind == "prompt" else ""
+            self._say(f"{wording.clock(item.time):>8}  {text}{hint}", STYLES.get(item.kind, "dim"))
+
+    def _point(self, point: Point) -> None:
+        if not self._headed:
+            names = "".join(f"{name[:6] + ' °C':>10}" for name in self._walls)
+            self._say(f"{'time':>8}{'W/cm²':>9}{'W':>9}{names}{'Δq/ΔT':>8}", "bold")
+            self._headed = True
+        flux = (point.power - heat_loss(self._setup, point)) / self._setup.section.base_area
+        means = [
+            point.stats[name].mean - 273.15 if name in point.stats else None for name in self._walls
+        ]
+        walls = "".join(f"{'–':>10}" if mean is None else f"{mean:10.1f}" for mean in means)
+        slope = "–" if point.gradient is None else f"{point.gradient / 1e4:.2f}"
+        row = f"{wording.clock(point.time):>8}{wording.flux(flux):>9}{point.power:9.1f}{walls}{slope:>8}"
+        self._say(f"{row}  {' '.join(point.flags)}".rstrip())
+
+    def _say(self, line: str, style: str = "") -> None:
+        self._lines.put(Text(line, style))
+
+    def _print(self) -> None:
+        # A closed terminal is no reason to fail: the run is being stopped anyway.
+        with (
+            suppress(OSError, SystemExit),
+            Live(
+                console=self._console,
+                transient=True,
+                get_renderable=self._status,
+                redirect_stdout=False,
+                redirect_stderr=False,
+            ),
+        ):
+            while (line := self._lines.get()) is not None:
+                self._console.print(line)
+
+    def _status(self) -> Text:
+        runner = self._runner
+        if runner is None:
+            return Text("Connecting…", "dim")
+        trial = runner.campaign.trial
+        text = f"{wording.clock(runner.now):>8}  {runner.campaign.state.value}, {runner.demand.power:.4g} W"
+        if trial and (steadiness := trial.steadiness) and steadiness.ratio > 1:
+            text += f"; waiting for {steadiness.channel} ({steadiness.why})"
+        return Text(
+            text + "  SIMULATED" * runner.simulated, "reverse", no_wrap=True, overflow="crop"
+        )
+
+    def _obey_typing(self, runner: Runner) -> None:
+        for line in _typed_lines():
+            word, _, rest = line.partition(" ")
+            if word not in COMMANDS:
+                word, rest = "answer", line
+                if not sys.stdin.isatty():  # a script's answers wait for their questions
+                    _await_question(runner)
+            answer = runner.submit({"command": word, "text": rest}).result()
+            if not answer["ok"]:
+                self._say(f"Not done: {answer['error']}.", "yellow")
+        _await_question(runner, ("confirm",))
+        self._say(
+            "Nothing can be typed here. Answer in `chfrig gui`, or start again with --yes.",
+            "yellow",
+        )
+        if not os.environ.get("CHFRIG_WINDOW") and not runner.campaign.results:
+            runner.link.trip("stop", "the pre-run check was not acknowledged; give --yes")
+
+
+def _await_question(runner: Runner, kinds: tuple[str, ...] = tuple(HINTS)) -> None:
+    while not ((prompt := runner.campaign.prompt) and prompt.kind in kinds):
+        time.sleep(0.1)
+
+
+def _typed_lines() -> Iterator[str]:
+    """Read unbuffered, since a thread that holds the buffer's lock would hang the exit."""
+    pending = b""
+    with suppress(OSError):
+        while data := os.read(0, 4096):
+            *lines, pending = (pending + data).split(b"\n")
+            yield from filter(None, (line.decode(errors="replace").strip() for line in lines))
+    yield from filter(None, [pending.decode(errors="replace").strip()])

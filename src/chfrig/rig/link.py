@@ -1,0 +1,28 @@
+"""What the runner needs of a rig, real or simulated."""
+
+from typing import Protocol
+
+from chfrig.protocols.interlock import Demand
+from chfrig.protocols.plan import Conditions
+from chfrig.protocols.records import Prompt
+from chfrig.rig.guard.core import Report
+
+
+class Link(Protocol):
+    def exchange(self, demand: Demand) -> Report:
+        """Ask for power, renewing the lease; wait a moment; and return what has happened."""
+
+    def trip(self, reason: str, detail: str) -> None:
+        """Cut the heater for good. Safe to call from any thread, and from a signal handler."""
+
+    def attend(self, conditions: Conditions, prompt: Prompt | None) -> str | None:
+        """A simulated operator sets the loop by hand, and may return an answer to the prompt."""
+
+    def inject(self, fault: str) -> None:
+        """Make a simulated rig fail. A real one refuses."""
+
+    def true_chf(self) -> float | None:
+        """The hidden CHF of a simulated rig, asked for only once a test has ended."""
+
+    def close(self) -> str | None:
+        """Switch off and let go. Returns a warning if the heater is not known to be off."""

@@ -1,0 +1,213 @@
+"""Reduces a test's steady points and its result to publishable numbers, by the rig file."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from statistics import fmean, median
+from typing import Any
+
+from chfrig.boiling import (
+    Measured,
+    PhysicsError,
+    PointReadings,
+    ReducedPoint,
+    WallReading,
+    chf_uncertainty,
+    reduce_point,
+)
+from chfrig.protocols.plan import Conditions
+from chfrig.protocols.readings import Role
+from chfrig.protocols.records import Point, Result
+from chfrig.rig.config.setup import Setup
+
+CELSIUS = 273.15
+
+
+@dataclass(frozen=True)
+class Reduction:
+    """One steady point. `full` needs the flow, inlet and pressure; the rest needs only power."""
+
+    point: Point
+    flux: Measured  # on the base, net of heat loss
+    walls: dict[str, Measured]  # at the wetted surface
+    inlet: Measured | None  # from before any backflow
+    pressure: Measured | None
+    full: ReducedPoint | None
+    notes: tuple[str, ...]
+
+
+def heat_loss(setup: Setup, point: Point) -> float:
+    model = setup.heat_loss
+    walls = [point.stats[wall.name].mean for wall in setup.plan.walls if wall.name in point.stats]
+    room = setup.plan.channel("ambient_temperature")
+    ambient = point.stats[room.name].mean if room and room.name in point.stats else model.ambient
+    return model.fraction * point.power + model.conductance * (fmean(walls or [ambient]) - ambient)
+
+
+def power_uncertainty(setup: Setup, point: Point) -> float:
+    parts = [setup.rig.heater.uncertainty * point.power]
+    meter = setup.plan.channel("power")
+    if meter and (power := _measured(setup, point, meter.name)):
+        parts.append(power.uncertainty)
+    for channel in setup.plan.channels:
+        derived = meter and meter.name not in setup.rig.channels and channel.source == meter.source
+        found = point.stats.get(channel.name)
+        if derived and channel.role in ("voltage", "current") and found and found.mean:
+            parts.append(
+                setup.gauges[channel.name].uncertainty(found.mean) / found.mean * point.power
+            )
+    return math.hypot(*parts)
+
+
+def reduce_last(setup: Setup, points: Sequence[Point], conditions: Conditions) -> Reduction:
+    """Reduce the last of a test's points; those before it tell of the inlet before backflow."""
+    point, section, keys = points[-1], setup.section, setup.rig.test_section
+    power = Measured(point.power, power_uncertainty(setup, point))
+    loss = Measured(heat_loss(setup, point), setup.heat_loss.uncertainty * point.power)
+    heat = power.value - loss.value
+    doubt = math.hypot(power.uncertainty, loss.uncertainty, keys.area_uncertainty * heat)
+    flux = Measured(heat / section.base_area, doubt / section.base_area)
+    sensors = {
+        c.name: found
+        for c in setup.plan.channels
+        if c.role == "wall" and (found := _measured(setup, point, c.name))
+    }
+    walls = {
+        name: Measured(section.wall_temperature(found.value, flux.value), found.uncertainty)
+        for name, found in sensors.items()
+    }
+    inlet = _inlet(setup, points, conditions)
+    pressure = _by_role(setup, point, "outlet_pressure", conditions.outlet_pressure)
+    flow = _by_role(
+        setup, point, "mass_flow", conditions.mass_flux and conditions.mass_flux * section.flow_area
+    )
+    if not (inlet and pressure and flow):
+        note = "The flow, inlet temperature or outlet pressure is unknown, so the point is not reduced."
+        return Reduction(point, flux, walls, inlet, pressure, None, (note,))
+    readings = PointReadings(
+        power=power,
+        heat_loss=loss,
+        mass_flow=flow,
+        inlet_temperature=inlet,
+        outlet_pressure=pressure,
+        inlet_pressure=_inlet_pressure(setup, point, pressure),
+        walls=tuple(
+            WallReading(name, wall_position(setup, name), found) for name, found in sensors.items()
+        ),
+        base_area_uncertainty=keys.area_uncertainty,
+        dimension_uncertainty=keys.dimension_uncertainty,
+        conductivity_uncertainty=keys.conductivity_uncertainty,
+        ideal_fins=keys.ideal_fins,
+    )
+    try:
+        full = reduce_point(section, setup.fluid, readings)
+    except PhysicsError as error:
+        return Reduction(point, flux, walls, inlet, pressure, None, (str(error),))
+    walls = {wall.name: wall.wall_temperature for wall in full.walls}
+    return Reduction(point, full.base_flux, walls, inlet, pressure, full, full.notes)
+
+
+def reduce_test(setup: Setup, points: Sequence[Point], conditions: Conditions) -> list[Reduction]:
+    return [reduce_last(setup, points[: count + 1], conditions) for count in range(len(points))]
+
+
+def wall_position(setup: Setup, name: str) -> float:
+    """A wall with no stated position, such as the heater itself, stands for the middle of the flow."""
+    position = setup.rig.channels[name].position
+    middle = setup.section.heated_length - setup.section.flow_length / 2
+    return middle if position is None else min(position, setup.section.heated_length)
+
+
+def summarise(setup: Setup, result: Result, points: Sequence[Point]) -> dict[str, Any]:
+    """A test's entry in `--json`. Whatever is not known is None."""
+    conditions = result.conditions
+    summary: dict[str, Any] = {
+        "test": result.test + 1,
+        "outcome": result.outcome,
+        "reason": result.reason,
+        "channel": result.channel,
+        "detail": result.detail,
+        "chf_w_m2": None,
+        "bracket_w_m2": result.bracket
+        and [power / setup.section.base_area for power in result.bracket],
+        "uncertainty_w_m2": None,
+        "steps": result.steps,
+        "duration_s": result.ended - result.started,
+        "peak_wall_c": result.peak_wall and result.peak_wall - CELSIUS,
+        "flags": list(result.flags),
+        "mass_flux_kg_m2_s": conditions.mass_flux,
+        "inlet_temperature_c": conditions.inlet_temperature
+        and conditions.inlet_temperature - CELSIUS,
+        "outlet_pressure_pa": conditions.outlet_pressure,
+    }
+    summary |= dict.fromkeys(("wall_chf_w_m2", "inlet_subcooling_k", "outlet_quality", "regime"))
+    upto = [point for point in points if result.point_time and point.time <= result.point_time]
+    if not upto or not result.bracket:
+        return summary
+    chf = reduce_last(setup, upto, conditions)
+    per_watt = chf.flux.value / chf.point.power
+    low, high = (
+        chf.flux.value if power == chf.point.power else power * per_watt for power in result.bracket
+    )
+    summary |= {
+        "chf_w_m2": chf.flux.value,
+        "bracket_w_m2": [low, high],
+        "uncertainty_w_m2": chf_uncertainty(chf.flux, (low, high), _last_rise(setup, result, upto)),
+        "inlet_temperature_c": chf.inlet and chf.inlet.value - CELSIUS,
+        "outlet_pressure_pa": chf.pressure and chf.pressure.value,
+    }
+    if full := chf.full:
+        summary |= {
+            "mass_flux_kg_m2_s": full.mass_flux.value,
+            "wall_chf_w_m2": full.wall_flux.value,
+            "inlet_subcooling_k": full.inlet_subcooling.value,
+            "outlet_quality": full.outlet_quality.value,
+            "regime": full.regime,
+        }
+    return summary
+
+
+def _last_rise(setup: Setup, result: Result, points: Sequence[Point]) -> Measured | None:
+    """The rise in the step that met the gradient criterion."""
+    if result.reason != "gradient" or not result.channel or len(points) < 2:
+        return None
+    before, after = (_measured(setup, point, result.channel) for point in points[-2:])
+    if not (before and after and after.value > before.value):
+        return None
+    return Measured(after.value - before.value, after.uncertainty)
+
+
+def _measured(setup: Setup, point: Point, name: str) -> Measured | None:
+    stats = point.stats.get(name)
+    if stats is None:
+        return None
+    return Measured(stats.mean, math.hypot(setup.gauges[name].uncertainty(stats.mean), stats.error))
+
+
+def _by_role(
+    setup: Setup, point: Point, role: Role, target: float | None = None
+) -> Measured | None:
+    channel = setup.plan.channel(role)
+    found = _measured(setup, point, channel.name) if channel else None
+    return found or (Measured(target) if target else None)
+
+
+def _inlet(setup: Setup, points: Sequence[Point], conditions: Conditions) -> Measured | None:
+    inlets = [
+        _by_role(setup, point, "inlet_temperature", conditions.inlet_temperature)
+        for point in points
+    ]
+    before = [
+        inlet
+        for inlet, p in zip(inlets, points, strict=True)
+        if inlet and "backflow" not in p.flags
+    ]
+    if "backflow" not in points[-1].flags or not before:
+        return inlets[-1]
+    return Measured(median(inlet.value for inlet in before), before[-1].uncertainty)
+
+
+def _inlet_pressure(setup: Setup, point: Point, outlet: Measured) -> Measured | None:
+    if drop := _by_role(setup, point, "pressure_drop"):
+        return Measured(outlet.value + drop.value, math.hypot(outlet.uncertainty, drop.uncertainty))
+    return _by_role(setup, point, "inlet_pressure")

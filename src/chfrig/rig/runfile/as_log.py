@@ -1,0 +1,65 @@
+"""A run file's readings as a log like any other."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from chfrig.protocols.readings import Array
+from chfrig.rig.logs import Block, Column, Log
+from chfrig.rig.runfile.reader import RunReader, StoredChannel
+from chfrig.rig.units import KINDS, from_si
+
+
+def unit_of(channel: StoredChannel) -> str:
+    """The unit that a channel is handed out in: SI, but with temperatures in °C."""
+    return "degC" if channel.kind == "temperature" else KINDS[channel.kind].si
+
+
+def shown(values: Array, channels: Sequence[StoredChannel]) -> Array:
+    """Stored values in the units of `unit_of`."""
+    zeros = [from_si(0.0, unit_of(channel), channel.kind) for channel in channels]
+    return values + zeros
+
+
+class RunSource:
+    def __init__(self, run: RunReader) -> None:
+        self._run = run
+        self.columns = [Column(c.name, c.name, unit_of(c) or None) for c in run.channels]
+        self.notes: list[str] = []
+
+    def blocks(self, indices: Sequence[int]) -> Iterator[Block]:
+        unique = list(dict.fromkeys(indices))
+        channels = [self._run.channels[index] for index in unique]
+        for times, values in self._run.merged([channel.name for channel in channels]):
+            columns = shown(values, channels).T
+            yield Block([columns[unique.index(index)] for index in indices], times)
+
+
+def as_log(run: RunReader) -> Log:
+    return Log(run.path, RunSource(run))
+
+
+def summarise_run(run: RunReader) -> dict[str, Any]:
+    """As for a log, but only failed readings are missing: instruments keep their own rates."""
+    columns = []
+    for source, group in run.groups.items():
+        low, high = np.full((2, len(group)), np.nan)
+        missing = np.zeros(len(group), int)
+        for block in run.readings(source):
+            values = shown(block.values, group)
+            low, high = np.fmin(low, np.fmin.reduce(values)), np.fmax(high, np.fmax.reduce(values))
+            missing += np.isnan(values).sum(axis=0)
+        for channel, *ends, gaps in zip(
+            group, low.tolist(), high.tolist(), missing.tolist(), strict=True
+        ):
+            least, most = (None if np.isnan(end) else end for end in ends)
+            unit = unit_of(channel) or None
+            columns.append(
+                {"name": channel.name, "unit": unit, "min": least, "max": most, "missing": gaps}
+            )
+    spans = [
+        (len(t), t[0], t[-1]) for t, _ in run.merged([channel.name for channel in run.channels])
+    ]
+    duration = float(spans[-1][2] - spans[0][1]) if spans else 0.0
+    return {"rows": sum(span[0] for span in spans), "duration_s": duration, "columns": columns}

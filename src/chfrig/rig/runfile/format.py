@@ -1,0 +1,63 @@
+"""The tables of a run file, and how records are stored in them. docs/run-file.md describes it."""
+
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from chfrig.protocols.plan import Conditions
+from chfrig.protocols.records import Point, Result
+from chfrig.protocols.steady import Stats
+
+VERSION = 1
+APPLICATION_ID = 0x43484652  # "CHFR"
+SUFFIX = ".chf"
+ROW = "<f8"  # a block is rows of these: the time, then each of its source's channels
+
+SCHEMA = f"""
+PRAGMA application_id = {APPLICATION_ID};
+PRAGMA user_version = {VERSION};
+CREATE TABLE meta (key TEXT PRIMARY KEY, value TEXT NOT NULL);
+CREATE TABLE readings (
+    source TEXT NOT NULL, first_row INTEGER NOT NULL, rows INTEGER NOT NULL,
+    last_time REAL NOT NULL, data BLOB NOT NULL, UNIQUE (source, first_row)
+);
+CREATE TABLE traces (source TEXT NOT NULL, first_time REAL NOT NULL, data BLOB NOT NULL);
+CREATE TABLE events (
+    time REAL NOT NULL, kind TEXT NOT NULL, text TEXT NOT NULL, test INTEGER, data TEXT NOT NULL
+);
+CREATE TABLE points (test INTEGER NOT NULL, time REAL NOT NULL, point TEXT NOT NULL);
+CREATE TABLE results (test INTEGER NOT NULL, result TEXT NOT NULL, summary TEXT NOT NULL);
+"""
+
+
+def is_run_file(path: Path) -> bool:
+    try:
+        with path.open("rb") as file:
+            return file.read(16) == b"SQLite format 3\0"
+    except OSError:
+        return False
+
+
+def point_to_json(point: Point) -> str:
+    stats = {name: each._asdict() for name, each in point.stats.items()}
+    return json.dumps(vars(point) | {"stats": stats})
+
+
+def point_from_json(text: str) -> Point:
+    fields: dict[str, Any] = json.loads(text)
+    fields["stats"] = {name: Stats(**each) for name, each in fields["stats"].items()}
+    fields["flags"] = tuple(fields["flags"])
+    return Point(**fields)
+
+
+def result_to_json(result: Result) -> str:
+    return json.dumps(asdict(result) | {"conditions": result.conditions._asdict()})
+
+
+def result_from_json(text: str) -> Result:
+    fields: dict[str, Any] = json.loads(text)
+    fields["conditions"] = Conditions(**fields["conditions"])
+    fields["bracket"] = fields["bracket"] and tuple(fields["bracket"])
+    fields["flags"] = tuple(fields["flags"])
+    return Result(**fields)

@@ -1,0 +1,125 @@
+"""Writes a run file, a transaction at a time."""
+
+import json
+import sqlite3
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from chfrig.protocols.readings import Block
+from chfrig.protocols.records import Event, Point, Result
+from chfrig.rig.errors import InputError
+from chfrig.rig.runfile.format import ROW, SCHEMA, point_to_json, result_to_json
+
+# A block is rewritten as it grows, up to this size, so that a day's run is few blocks.
+BLOCK_BYTES = 16_384
+
+
+class Finished(NamedTuple):
+    result: Result
+    summary: dict[str, Any]
+
+
+class Trace(NamedTuple):
+    """Samples around a trip at an instrument's full rate, before they were averaged."""
+
+    block: Block
+
+
+Item = Block | Trace | Event | Point | Finished
+
+
+def claim(path: Path) -> None:
+    """Make the file, empty; one that exists is never overwritten."""
+    try:
+        path.touch(exist_ok=False)
+    except FileExistsError:
+        raise InputError(
+            f"{path} exists, and a run file is never overwritten. Choose another --out."
+        ) from None
+    except OSError as error:
+        raise InputError(
+            f"{path} cannot be made: {error.strerror}. Choose another --out."
+        ) from None
+
+
+class RunWriter:
+    def __init__(self, path: Path, meta: Mapping[str, Any] | None) -> None:
+        """Start the claimed file with `meta`; or, with None, carry on an existing run."""
+        self.path = path
+        self._open: dict[str, tuple[int, bytes]] = {}  # each source's growing block
+        self._db = sqlite3.connect(path, check_same_thread=False, timeout=5)
+        try:
+            self._db.execute("PRAGMA journal_mode = WAL")
+            self._db.execute("PRAGMA synchronous = FULL")  # a power cut loses no commit
+            if meta is not None:
+                self._db.executescript("BEGIN;" + SCHEMA)
+                rows = [(key, json.dumps(value)) for key, value in meta.items()]
+                self._db.executemany("INSERT INTO meta VALUES (?, ?)", rows)
+                self._db.commit()
+            ends = "SELECT source, MAX(first_row + rows) FROM readings GROUP BY source"
+            self._open = {source: (rows, b"") for source, rows in self._db.execute(ends)}
+        except sqlite3.Error as error:
+            self._db.close()
+            raise InputError(
+                f"{path} cannot be written: {error}. Free some space, or choose another place."
+            ) from None
+
+    def write(self, items: Sequence[Item]) -> None:
+        """All of them, or none."""
+        readings: dict[str, list[Block]] = {}
+        with self._db:
+            for item in items:
+                if isinstance(item, Block):
+                    readings.setdefault(item.source, []).append(item)
+                else:
+                    self._insert(item)
+            grown = {source: self._extend(source, blocks) for source, blocks in readings.items()}
+        self._open |= grown
+
+    def close(self) -> None:
+        # Folds the log into the one file. While a viewer has it open, that waits for later.
+        with suppress(sqlite3.Error):
+            self._db.execute("PRAGMA busy_timeout = 300")
+            self._db.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+            self._db.execute("PRAGMA journal_mode = DELETE")
+        self._db.close()
+
+    def _extend(self, source: str, blocks: list[Block]) -> tuple[int, bytes]:
+        first_row, data = self._open.get(source, (0, b""))
+        data += _packed(blocks)
+        rows = len(data) // (8 * (1 + blocks[0].values.shape[1]))
+        row = (source, first_row, rows, float(blocks[-1].times[-1]), data)
+        self._db.execute("INSERT OR REPLACE INTO readings VALUES (?, ?, ?, ?, ?)", row)
+        return (first_row, data) if len(data) < BLOCK_BYTES else (first_row + rows, b"")
+
+    def _insert(self, item: Trace | Event | Point | Finished) -> None:
+        row: tuple[object, ...]
+        if isinstance(item, Event):
+            table, row = (
+                "events",
+                (item.time, item.kind, item.text, item.test, json.dumps(item.data)),
+            )
+        elif isinstance(item, Point):
+            table, row = "points", (item.test, item.time, point_to_json(item))
+        elif isinstance(item, Trace):
+            table, row = (
+                "traces",
+                (item.block.source, float(item.block.times[0]), _packed([item.block])),
+            )
+        else:
+            table, row = (
+                "results",
+                (item.result.test, result_to_json(item.result), json.dumps(item.summary)),
+            )
+        self._db.execute(f"INSERT INTO {table} VALUES ({', '.join('?' * len(row))})", row)
+
+
+def _packed(blocks: list[Block]) -> bytes:
+    rows = np.empty((sum(len(block.times) for block in blocks), 1 + blocks[0].values.shape[1]), ROW)
+    np.concatenate([block.times for block in blocks], out=rows[:, 0])
+    np.concatenate([block.values for block in blocks], out=rows[:, 1:])
+    return rows.tobytes()

@@ -1,0 +1,143 @@
+"""Drives a campaign against a rig, and hands everything that happens to the run file."""
+
+import math
+import queue
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future
+from typing import Any
+
+from chfrig.protocols.campaign import Campaign
+from chfrig.protocols.interlock import Demand
+from chfrig.protocols.readings import Block
+from chfrig.protocols.records import Event, Point, Record, State
+from chfrig.rig.commands import Commands
+from chfrig.rig.config.setup import Setup
+from chfrig.rig.control import Message
+from chfrig.rig.guard.core import Report
+from chfrig.rig.link import Link
+from chfrig.rig.results import heat_loss, summarise
+from chfrig.rig.runfile.recorder import Recorder
+from chfrig.rig.runfile.writer import Finished, Item, Trace
+
+Observer = Callable[[Event | Point | Finished], None]
+
+
+class Runner:
+    def __init__(
+        self,
+        setup: Setup,
+        campaign: Campaign,
+        link: Link,
+        simulated: bool,
+        recorder: Recorder | None = None,
+        observers: Sequence[Observer] = (),
+    ) -> None:
+        self.setup, self.campaign, self.link, self.simulated = setup, campaign, link, simulated
+        self.finished: list[Finished] = []
+        self.warning: str | None = None  # set if the heater may still be on
+        self.now = 0.0
+        self.demand = Demand()
+        self._recorder, self._observers = recorder, observers
+        self._commands = Commands(setup, campaign, link)
+        self._requests: queue.SimpleQueue[tuple[Message, Future[Message]]] = queue.SimpleQueue()
+        self._points: list[Point] = []
+        self._recording = recorder is not None
+        self._truth: float | None = None
+
+    def submit(self, message: Message) -> Future[Message]:
+        """Take a command from any thread. A stop goes straight to the guard."""
+        answer: Future[Message] = Future()
+        if message.get("command") == "stop":
+            self.link.trip("stop", f"stopped by {message.get('why', 'the operator')}")
+            answer.set_result({"ok": True})
+        else:
+            self._requests.put((message, answer))
+        return answer
+
+    def announce(self, events: Sequence[Event]) -> None:
+        self._hand_out(list(events))
+
+    def run(self) -> list[Finished]:
+        """To the end. However this is left, the heater has been switched off."""
+        try:
+            while self.campaign.state is not State.DONE:
+                self._take(self.link.exchange(self.demand))
+                self._serve()
+                self.demand = self.campaign.advance(self.now)
+                self._hand_out([self._finished(record) for record in self.campaign.take_records()])
+        finally:
+            self.warning = self.link.close()
+            text = self.warning or "The run has ended with the heater off."
+            self.announce([Event(self.now, "danger" if self.warning else "end", text)])
+        return self.finished
+
+    def _take(self, report: Report) -> None:
+        self.now = report.now
+        self._store(report.blocks)
+        for alarm in report.alarms:
+            self.campaign.alarm(alarm)
+        for notice in report.notices:
+            test = self.campaign.trial.test if self.campaign.trial else None
+            self._hand_out([Event(notice.time, notice.reason, notice.detail, test)])
+        if self._recorder:
+            self._recorder.add(Trace(block) for block in report.traces)
+            if self._recording and (failure := self._recorder.failure):
+                self._recording = False
+                self.link.trip("run_file", f"the run file cannot be written: {failure}")
+
+    def _store(self, blocks: list[Block]) -> None:
+        if self._recorder:
+            self._recorder.add(blocks)
+        for block in blocks:
+            self.campaign.feed(block)
+
+    def _serve(self) -> None:
+        if (reply := self.link.attend(self.campaign.conditions, self.campaign.prompt)) is not None:
+            self._obey({"command": "answer", "text": reply})
+        while not self._requests.empty():
+            message, answer = self._requests.get()
+            answer.set_result(self._obey(message))
+
+    def _obey(self, message: Message) -> Message:
+        if message.get("command") == "status":
+            return self._commands.status(self.now, self.demand) | {"simulated": self.simulated}
+        try:
+            event, blocks = self._commands.obey(message, self.now)
+        except ValueError as error:
+            return {"ok": False, "error": str(error)}
+        self._store(blocks)
+        self._hand_out([event])
+        return {"ok": True}
+
+    def _finished(self, record: Record) -> Event | Point | Finished:
+        if isinstance(record, Event):
+            if record.data.get("to") == State.TRIPPED:
+                self._truth = self.link.true_chf()
+            return record
+        if isinstance(record, Point):
+            self._points.append(record)
+            return record
+        summary = summarise(self.setup, record, self._points)
+        if self.simulated:
+            summary["true_chf_w_m2"] = self._net(self._truth, summary)
+        self._points = []
+        self.finished.append(Finished(record, summary))
+        return self.finished[-1]
+
+    def _net(self, flux: float | None, summary: dict[str, Any]) -> float | None:
+        """The hidden CHF less the heat loss that the result had taken off, to compare like with like."""
+        if flux is None or not self._points:
+            return flux
+        power = (summary["chf_w_m2"] or math.inf) * self.setup.section.base_area
+        point = min(
+            reversed(self._points), key=lambda p: abs(p.power - heat_loss(self.setup, p) - power)
+        )
+        return flux * (1 - heat_loss(self.setup, point) / point.power)
+
+    def _hand_out(self, items: list[Event | Point | Finished]) -> None:
+        if self._recorder:
+            stored: list[Item] = list(items)
+            self._recorder.add(stored)
+        for item in items:
+            for observer in self._observers:
+                observer(item)

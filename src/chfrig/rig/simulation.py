@@ -1,0 +1,205 @@
+"""The application's one door to the simulator: a simulated rig on a virtual clock."""
+
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from chfrig.drivers.wiring import Station
+from chfrig.protocols.interlock import Alarm, Demand
+from chfrig.protocols.plan import Conditions
+from chfrig.protocols.readings import Block
+from chfrig.protocols.records import Prompt
+from chfrig.rig.config.setup import Setup
+from chfrig.rig.errors import InputError, suggest
+from chfrig.rig.guard.core import GuardCore, Report
+from chfrig.rig.units import parse_quantity
+from chfrig.sim.character import character_of, varied
+from chfrig.sim.faults import FAULTS, THERMOCOUPLE_FAULTS, Fault
+from chfrig.sim.loop import AMBIENT, Loop, Reach
+from chfrig.sim.rig import Model, SimulatedRig
+
+FAULT_NAMES = FAULTS
+# Scans reach the guard in batches, which end as soon as any wall has moved this far.
+BATCH_MOVE = 0.5
+OPERATOR_DELAY = 3.0
+
+
+@dataclass(frozen=True)
+class Simulated:
+    seed: int = 0
+    speed: float | None = None  # times real time; None is as fast as it goes
+    faults: Sequence[str] = ()
+    chf_scale: float = 1.0
+    thermal_mass_scale: float = 1.0
+    attended: bool = False  # a person answers the prompts
+
+
+def parse_fault(setup: Setup, text: str) -> Fault:
+    """NAME[:TARGET][@TIME]; without a time, at once."""
+    head, _, when = text.partition("@")
+    typed, _, target = head.strip().partition(":")
+    words = set(typed.casefold().replace("_", "-").replace(" ", "-").split("-")) - {"circuit"}
+    name = next((name for name in FAULTS if words == set(name.split("-"))), None)
+    name = name or next((name for name in FAULTS if words == {name.split("-")[0]}), None)
+    if name is None:
+        raise InputError(f"--fault: {typed!r} is not known. {suggest(typed, FAULTS)}")
+    outlet = next(wall for wall in setup.plan.walls if wall.name == setup.plan.outlets[-1])
+    targets = [outlet.source, *(s.spec.name for s in setup.wiring.stations)]
+    if name in THERMOCOUPLE_FAULTS:
+        targets = [outlet.name, *(c.name for c in setup.plan.channels if c.role == "wall")]
+    if target and target not in targets:
+        raise InputError(f"--fault: {name} cannot strike {target!r}. {suggest(target, targets)}")
+    try:
+        seconds = (
+            parse_quantity(when if when[-1].isalpha() else f"{when} s", "time")
+            if when.strip()
+            else 0.0
+        )
+    except InputError as error:
+        raise InputError(f"--fault {text}: {error}") from None
+    return Fault(name, seconds, target or targets[0])
+
+
+def loop_conditions(setup: Setup, conditions: Conditions) -> tuple[float, float, float]:
+    """Flow, inlet temperature and pressure, with something usual for what the protocol leaves open."""
+    fluid, character = setup.fluid, character_of(setup.section)
+    pressure = conditions.outlet_pressure
+    if pressure is None:
+        boils = max(303.15, (conditions.inlet_temperature or 0.0) + 10)
+        pressure = max(
+            1.13e5, fluid.saturation_pressure(min(boils, fluid.temperature_range[1] - 15))
+        )
+        pressure = min(max(pressure, 1.1 * fluid.pressure_range[0]), 0.9 * fluid.pressure_range[1])
+    saturation = fluid.saturation_temperature(pressure)
+    coldest = max(min(AMBIENT, saturation - 10), fluid.temperature_range[0])
+    inlet = conditions.inlet_temperature or max(saturation - character.subcooling, coldest)
+    return (conditions.mass_flux or character.mass_flux) * setup.section.flow_area, inlet, pressure
+
+
+def simulated_rig(setup: Setup, options: Simulated, conditions: Conditions) -> SimulatedRig:
+    keys, loops = setup.rig.simulation, setup.plan.loops
+    mass = keys.thermal_mass_scale * options.thermal_mass_scale
+    character = varied(character_of(setup.section), mass, keys.heat_loss)
+    model = Model(
+        setup.section, setup.fluid, setup.wiring, character, keys.chf_scale * options.chf_scale
+    )
+    flows, inlets, pressures = zip(
+        *(loop_conditions(setup, test) for test in setup.plan.tests), strict=True
+    )
+    hottest = max(*inlets, setup.plan.degas_temperature or 0.0)
+    spans = {name: loop.span for name, loop in loops.items()}
+    valve = (2.0 * max(pressures), 0.8 * min(pressures))
+    reach = Reach(
+        flow=spans.get("pump") or (0.0, 2 * max(flows)),
+        inlet=spans.get("preheater") or (min(AMBIENT, min(inlets) - 5), hottest + 30),
+        pressure=spans.get("valve")
+        or (valve[::-1] if "valve" in loops and not loops["valve"].reverse else valve),
+    )
+    rig = SimulatedRig(model, Loop(*loop_conditions(setup, conditions), reach), options.seed)
+    rig.faults += [parse_fault(setup, text) for text in options.faults]
+    return rig
+
+
+class SimulatedLink:
+    """The guard's own logic and a simulated rig, in this process. The same seed, the same run."""
+
+    def __init__(
+        self, setup: Setup, options: Simulated, conditions: Conditions, start: float = 0.0
+    ) -> None:
+        self._setup, self._options, self._conditions = setup, options, conditions
+        self.rig = simulated_rig(setup, options, conditions)
+        self.rig.time = self._start = start
+        self._guard = GuardCore(setup.guard, start)
+        self._stations = [station for station in setup.wiring.stations if station.spec.rate]
+        self._scans = [0] * len(self._stations)
+        self._due = [start + 1 / station.spec.rate for station in self._stations]
+        watched = max(0.1 * options.speed, 0.1) if options.speed else math.inf
+        self._batch = min(setup.plan.steady.window / 8, 0.5 if setup.plan.loops else 4.0, watched)
+        self._began = time.monotonic()
+        self._trips: list[tuple[str, str]] = []
+        self._asked: tuple[Prompt | None, float] = (None, start)
+
+    def exchange(self, demand: Demand) -> Report:
+        rig, guard = self.rig, self._guard
+        self._pace()
+        while self._trips:
+            reason, detail = self._trips.pop(0)
+            guard.interlock.trip(Alarm(rig.time, reason, None, detail))
+        guard.demand(demand, rig.time)
+        self._apply()
+        for station, (times, rows) in zip(self._stations, self._scan(), strict=True):
+            if times:
+                values = station.convert(rig.signals(station, rows))
+                guard.feed(Block(station.spec.name, np.array(times), values), times[-1])
+        guard.demand(demand, rig.time)  # a batch may outlast the lease
+        guard.interlock.tick(rig.time)
+        self._apply()
+        return guard.report(rig.time)
+
+    def trip(self, reason: str, detail: str) -> None:
+        self._trips.append((reason, detail))
+
+    def attend(self, conditions: Conditions, prompt: Prompt | None) -> str | None:
+        if conditions != self._conditions:
+            self._conditions = conditions
+            self.rig.loop.by_hand = loop_conditions(self._setup, conditions)
+        if prompt != self._asked[0]:
+            self._asked = (prompt, self.rig.time)
+        if (
+            prompt is None
+            or self._options.attended
+            or self.rig.time < self._asked[1] + OPERATOR_DELAY
+        ):
+            return None
+        self._asked = (None, self.rig.time)
+        if prompt.kind == "reading":
+            return f"{self.rig.signals(self._station_of(prompt.channel))[0, 0]:.4g}"
+        return "yes" if prompt.kind == "confirm" else None
+
+    def inject(self, fault: str) -> None:
+        self.rig.faults.append(parse_fault(self._setup, fault))
+
+    def true_chf(self) -> float | None:
+        return self.rig.true_chf
+
+    def close(self) -> str | None:
+        self._guard.interlock.trip(Alarm(self.rig.time, "stop", None, "the run has ended"))
+        self._apply()
+        return None
+
+    def _station_of(self, channel: str | None) -> Station:
+        return next(s for s in self._setup.wiring.stations if s.taps and s.taps[0].name == channel)
+
+    def _apply(self) -> None:
+        """A simulated hand turns a variac just as the regulator would a supply."""
+        drive, shares = self._guard.setting(self.rig.time)
+        self.rig.drive(drive.volts, drive.amps if self._setup.wiring.supply else math.inf, shares)
+
+    def _pace(self) -> None:
+        if speed := self._options.speed:
+            while (
+                not self._trips
+                and (wait := self._began + (self.rig.time - self._start) / speed - time.monotonic())
+                > 0
+            ):
+                time.sleep(min(wait, 0.02))
+
+    def _scan(self) -> list[tuple[list[float], list[list[float]]]]:
+        """Run the rig for one batch, reading each instrument when it is due."""
+        rig = self.rig
+        scans: list[tuple[list[float], list[list[float]]]] = [([], []) for _ in self._stations]
+        end = min([rig.time + self._batch, *(f.time for f in rig.faults if f.time > rig.time)])
+        far_enough, due = rig.travelled + BATCH_MOVE, self._due
+        while rig.time < end and rig.travelled < far_enough:
+            rig.advance(min(*due, end))
+            for index, station in enumerate(self._stations):
+                if due[index] <= rig.time + 1e-9:
+                    if station.taps and station.spec.name not in rig.silent:
+                        scans[index][0].append(due[index])
+                        scans[index][1].append(rig.truths(station))
+                    self._scans[index] += 1
+                    due[index] = self._start + (self._scans[index] + 1) / station.spec.rate
+        return scans

@@ -1,0 +1,88 @@
+"""Results in plain words, the same in the terminal, the window and the report."""
+
+from collections.abc import Mapping
+from typing import Any
+
+FLAGS = {
+    "unsettled": "the step timed out before it was steady",
+    "off_target": "the loop's conditions were off target",
+    "forced": "recorded by the operator, steady or not",
+    "backflow": "vapour flowed back into the inlet, which makes CHF premature",
+    "flow_oscillation": "the flow oscillated, which makes CHF premature",
+    "coarse_bracket": "it tripped on a coarse step, so the bracket is wider than was asked for",
+    "no_stable_point": "it tripped on the first step, so no stable heat flux is known",
+    "spike_rewetted": "the wall fell straight back: this may be a spike that would have rewetted",
+    "second_approach": "found on a second, finer approach",
+    "second_approach_failed": "the finer approach did not reach CHF, so the first one's result stands",
+}
+
+
+def flux(value: float, like: float | None = None) -> str:
+    """A heat flux in W/cm², without its unit; with `like`, to as many decimals as that has."""
+    size = like or value
+    return f"{value / 1e4:.{1 if size >= 5e5 else 2 if size >= 1e4 else 4}f}"
+
+
+def clock(seconds: float) -> str:
+    minutes, second = divmod(int(max(seconds, 0)), 60)
+    return f"{minutes // 60}:{minutes % 60:02}:{second:02}"
+
+
+def conditions(summary: Mapping[str, Any]) -> str:
+    parts = [
+        (summary["mass_flux_kg_m2_s"], "G = {:.0f} kg/(m²·s)", 1),
+        (summary["inlet_temperature_c"], "inlet {:.1f} °C", 1),
+        (summary["outlet_pressure_pa"], "outlet {:.3g} bar", 1e5),
+    ]
+    return ", ".join(
+        text.format(value / scale) for value, text, scale in parts if value is not None
+    )
+
+
+def headline(summary: Mapping[str, Any]) -> str:
+    if summary["outcome"] != "chf":
+        word = {"no_chf": "No CHF", "fault": "FAULT, no result", "stopped": "Stopped, no result"}
+        return f"{word[summary['outcome']]}: {summary['detail']}"
+    low, high = map(flux, summary["bracket_w_m2"])
+    if summary["chf_w_m2"] is None:
+        return f"CHF below {high} W/cm²"
+    chf = summary["chf_w_m2"]
+    return (
+        f"CHF {flux(chf)} ± {flux(summary['uncertainty_w_m2'], chf)} W/cm², bracket {low} to {high}"
+    )
+
+
+def particulars(summary: Mapping[str, Any]) -> list[str]:
+    """The lines that follow the headline."""
+    lines = []
+    if summary["outcome"] == "chf":
+        lines.append(f"By the {summary['reason']} criterion: {summary['detail']}.")
+    if summary["outlet_quality"] is not None:
+        lines.append(
+            f"{summary['regime'].capitalize()} at the outlet (quality {summary['outlet_quality']:.3f}); "
+            f"{flux(summary['wall_chf_w_m2'])} W/cm² on the wetted wall."
+        )
+    peak = (
+        ""
+        if summary["peak_wall_c"] is None
+        else f"; the wall peaked at {summary['peak_wall_c']:.1f} °C"
+    )
+    lines.append(f"{summary['steps']} steps in {clock(summary['duration_s'])}{peak}.")
+    lines += [f"Note: {FLAGS.get(flag, flag)}." for flag in summary["flags"]]
+    if "true_chf_w_m2" in summary:
+        truth = summary["true_chf_w_m2"]
+        known = (
+            f"its hidden CHF was {flux(truth)} W/cm²"
+            if truth
+            else "it has no CHF at these conditions"
+        )
+        lines.append(
+            f"SIMULATED: {known}." if summary["outcome"] in ("chf", "no_chf") else "SIMULATED."
+        )
+    return lines
+
+
+def verdict(summary: Mapping[str, Any]) -> list[str]:
+    where = conditions(summary)
+    title = f"Test {summary['test']}" + (f" ({where})" if where else "")
+    return [title, *(f"  {line}" for line in (headline(summary), *particulars(summary)))]
