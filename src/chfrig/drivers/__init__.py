@@ -1,0 +1,14 @@
+"""Instruments, and the conversion of their signals. These names are for writing a driver."""
+
+from chfrig.drivers.capabilities import InstrumentError, Protection, Samples
+from chfrig.drivers.specs import Input, InstrumentSpec, Output, SupplyLimits
+
+__all__ = [
+    "Input",
+    "InstrumentError",
+    "InstrumentSpec",
+    "Output",
+    "Protection",
+    "Samples",
+    "SupplyLimits",
+]

@@ -50,3 +50,8 @@ class InstrumentSpec:
     outputs: tuple[Output, ...] = ()
     limits: SupplyLimits | None = None  # set when this instrument is the heater's supply
     options: Mapping[str, Any] = field(default_factory=dict)  # the rig file's further keys
+
+    @property
+    def heats(self) -> bool:
+        """Whether a trip must reach this instrument."""
+        return self.limits is not None or any(output.off is not None for output in self.outputs)

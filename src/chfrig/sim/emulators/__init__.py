@@ -1,0 +1,1 @@
+"""Servers on loopback that speak each instrument's wire protocol, backed by the simulator."""
