@@ -1,0 +1,66 @@
+"""A TDK-Lambda Genesys on RS-232 or RS-485, directly or through a serial-to-LAN adapter."""
+
+from chfrig.drivers import replies
+from chfrig.drivers.capabilities import InstrumentError
+from chfrig.drivers.dialect import Dialect
+from chfrig.drivers.scpi_supply import Supply
+from chfrig.drivers.specs import InstrumentSpec
+
+_OK = "OK"
+
+
+class GenesysSerial(Supply):
+    """It acknowledges every setting. A cut leaves its OK unread, so queries pass over those."""
+
+    dialect = Dialect(
+        identity="IDN?",
+        remote="RMT REM",
+        on="OUT ON",
+        off="OUT OFF",
+        is_on="OUT?",
+        voltage="MV?",
+        current="MC?",
+        set_voltage="PV {value}",
+        get_voltage="PV?",
+        set_current="PC {value}",
+        get_current="PC?",
+        set_overvoltage="OVP {value}",
+        get_overvoltage="OVP?",
+        setup="FLD OFF",  # foldback would latch on any spell of constant current
+    )
+    termination = "\r"
+
+    def __init__(self, spec: InstrumentSpec) -> None:
+        self._bus_address = spec.options.get("bus_address", 6)
+        if self._bus_address not in range(31):
+            raise InstrumentError("bus_address: a Genesys has one from 0 to 30.")
+        super().__init__(spec)
+
+    def _take_control(self) -> None:
+        try:
+            self._link.query(f"ADR {self._bus_address}", accept=_OK.__eq__)
+        except InstrumentError as error:
+            raise InstrumentError(f"{error} Check bus_address and baud_rate too.") from error
+        if self._spec.heats or self._spec.outputs:
+            self.cut()
+            # The replies to these are passed over on the way to the identity.
+            self._link.write(self.dialect.remote)
+
+    def _tell(self, command: str, since: int | None = None) -> bool:
+        if not super()._tell(command, since):
+            return False
+        reply = self._link.reply_to(command)
+        if reply != _OK and command != self.dialect.setup:
+            raise InstrumentError(
+                f"the supply answered {command} with {reply[:20]!r}. Look that up in its manual,"
+                " and check that heater.max_voltage and max_current are within its range."
+            )
+        return True
+
+    def _ask(self, query: str) -> str:
+        return self._link.query(query, accept=lambda reply: reply not in ("", _OK))
+
+    def _reset(self) -> None:
+        # With no OK of an earlier cut left unread, each setting meets its own reply.
+        replies.state(self._ask(self.dialect.is_on))
+        super()._reset()

@@ -1,0 +1,42 @@
+"""Emulates any instrument that is driven over VISA, on a raw socket."""
+
+from collections.abc import Callable
+
+from chfrig.drivers.specs import InstrumentSpec
+from chfrig.sim.emulators import scpi_generic, scpi_makes, scpi_meters
+from chfrig.sim.emulators.port import Port
+from chfrig.sim.emulators.scpi_model import Model
+from chfrig.sim.emulators.scpi_server import Server
+
+MODELS: dict[str, Callable[[InstrumentSpec, Port], Model]] = {
+    "keysight-n5700": scpi_makes.N5700,
+    "keysight-n8700": scpi_makes.N5700,
+    "keysight-n6700": scpi_makes.N6700,
+    "keysight-n7900": scpi_makes.N7900,
+    "elektro-automatik": scpi_makes.ElektroAutomatik,
+    "tdk-genesys": scpi_makes.Genesys,
+    "tdk-genesys-plus": scpi_makes.GenesysPlus,
+    "tdk-genesys-serial": scpi_makes.GenesysSerial,
+    "scpi-supply": scpi_generic.GenericSupply,
+    "scpi": scpi_generic.GenericInstrument,
+    "yokogawa-wt310": scpi_meters.Wattmeter,
+    "keysight-34970a": scpi_meters.Scanner,
+    "keysight-34972a": scpi_meters.Scanner,
+    "keysight-daq970a": scpi_meters.Scanner,
+}
+
+
+class ScpiEmulator:
+    def __init__(self, spec: InstrumentSpec, port: Port) -> None:
+        self.model = MODELS[spec.driver](spec, port)
+        self._server: Server | None = None
+
+    def start(self, tcp_port: int) -> int:
+        self.stop()
+        self._server = Server(self.model, tcp_port)
+        return self._server.tcp_port
+
+    def stop(self) -> None:
+        server, self._server = self._server, None
+        if server:
+            server.stop()

@@ -1,0 +1,156 @@
+"""Serves a model on a loopback socket."""
+
+import os
+import queue
+import socket
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+
+from chfrig.sim.emulators.port import Mishap
+from chfrig.sim.emulators.scpi_model import Model, Reading
+
+_TICK = 0.01
+_LONGEST_MESSAGE = 4096
+_LATEST = 30.0  # a late reply comes with the client's next query, or after this many seconds
+
+
+class Server:
+    def __init__(self, model: Model, tcp_port: int) -> None:
+        self._model = model
+        self._listener = socket.socket()
+        try:
+            if os.name == "posix":  # on Windows this would let two servers share a port
+                self._listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+            self._listener.bind(("127.0.0.1", tcp_port))
+            self._listener.listen()
+        except OSError:
+            self._listener.close()
+            raise
+        self._listener.settimeout(5 * _TICK)
+        self.tcp_port: int = self._listener.getsockname()[1]
+        self._clients: list[_Client] = []
+        self._undelivered: list[bytes] = []
+        self._stopping = threading.Event()
+        self._accepting = _thread(self._accept)
+
+    def stop(self) -> None:
+        self._stopping.set()
+        self._accepting.join()
+        self._listener.close()
+        for client in self._clients:
+            client.hang_up()
+            client.join(1.0)
+
+    def _accept(self) -> None:
+        while not self._stopping.is_set():
+            try:
+                connection, _ = self._listener.accept()
+            except OSError:
+                continue
+            if self._model.single_client:
+                for client in self._clients:
+                    client.join(0.1)  # one that has just left may not have been noticed yet
+            self._clients = [client for client in self._clients if client.present]
+            if self._model.single_client and self._clients:
+                connection.close()
+            else:
+                self._clients.append(_Client(self._model, connection, self._undelivered))
+
+
+class _Client:
+    """One thread obeys commands as they come while another answers, so a hang delays no cut."""
+
+    def __init__(self, model: Model, connection: socket.socket, undelivered: list[bytes]) -> None:
+        self._model, self._connection, self._undelivered = model, connection, undelivered
+        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        connection.settimeout(model.idle_timeout)
+        self._due: queue.SimpleQueue[tuple[float, list[str | Reading]] | None] = queue.SimpleQueue()
+        self._gone = threading.Event()
+        self._answering = _thread(self._answer)
+        self._listening = _thread(self._listen)
+
+    @property
+    def present(self) -> bool:
+        return self._listening.is_alive()
+
+    def hang_up(self) -> None:
+        self._gone.set()
+        with suppress(OSError):
+            self._connection.shutdown(socket.SHUT_RDWR)
+
+    def join(self, timeout: float) -> None:
+        self._listening.join(timeout)
+
+    def _listen(self) -> None:
+        model, pending = self._model, b""
+        try:
+            with suppress(OSError):
+                while len(pending) < _LONGEST_MESSAGE and (data := self._connection.recv(4096)):
+                    *lines, pending = (pending + data).split(model.termination.encode())
+                    for line in lines:
+                        if message := line.decode("ascii", "replace").strip():
+                            self._obey(message)
+        finally:
+            self.hang_up()
+            self._due.put(None)
+            self._answering.join()
+            self._connection.close()
+
+    def _obey(self, message: str) -> None:
+        model = self._model
+        model.port.heard(message)
+        with model.lock:
+            if replies := model.receive(message):
+                self._due.put((model.busy, replies))
+                model.busy = 0.0
+
+    def _answer(self) -> None:
+        while (due := self._due.get()) is not None:
+            busy, replies = due
+            readings = [reply for reply in replies if isinstance(reply, Reading)]
+            mishap = self._mishap() if readings and not self._gone.is_set() else None
+            if mishap == "drop":
+                self.hang_up()
+            self._gone.wait(busy + sum(reading.seconds for reading in readings))
+            if readings:
+                self._wait(lambda waited: waited >= self._model.port.hang)
+            if not self._gone.is_set():
+                self._deliver(replies, mishap)
+
+    def _deliver(self, replies: list[str | Reading], mishap: Mishap | None) -> None:
+        with self._model.lock:
+            text = ";".join(r.take() if isinstance(r, Reading) else r for r in replies)
+        line = (text + self._model.termination).encode("ascii", "replace")
+        if mishap == "garble":
+            line = line[: len(line) // 2] + b"\xff#" + line[len(line) // 2 :]
+        if mishap == "late":
+            # On a serial line even a cut draws a reply, so only leaving shows a timeout.
+            self._wait(lambda t: t > _LATEST or not (self._model.serial or self._due.empty()))
+        if self._gone.is_set() and self._model.serial:
+            self._undelivered.append(line)
+            return
+        while self._undelivered:
+            line = self._undelivered.pop() + line
+        with suppress(OSError):
+            self._connection.sendall(line)
+
+    def _wait(self, over: Callable[[float], bool]) -> None:
+        start = time.monotonic()
+        while not (over(time.monotonic() - start) or self._gone.wait(_TICK)):
+            pass
+
+    def _mishap(self) -> Mishap | None:
+        mishaps = self._model.port.mishaps
+        with self._model.lock:
+            mishap = next((each for each in tuple(mishaps) if each != "overrun"), None)
+            if mishap:
+                mishaps.remove(mishap)
+        return mishap
+
+
+def _thread(target: Callable[[], None]) -> threading.Thread:
+    thread = threading.Thread(target=target, name="scpi-emulator", daemon=True)
+    thread.start()
+    return thread
