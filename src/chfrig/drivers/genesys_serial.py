@@ -1,6 +1,5 @@
 """A TDK-Lambda Genesys on RS-232 or RS-485, directly or through a serial-to-LAN adapter."""
 
-from chfrig.drivers import replies
 from chfrig.drivers.capabilities import InstrumentError
 from chfrig.drivers.dialect import Dialect
 from chfrig.drivers.scpi_supply import Supply
@@ -41,10 +40,9 @@ class GenesysSerial(Supply):
             self._link.query(f"ADR {self._bus_address}", accept=_OK.__eq__)
         except InstrumentError as error:
             raise InstrumentError(f"{error} Check bus_address and baud_rate too.") from error
-        if self._spec.heats or self._spec.outputs:
-            self.cut()
-            # The replies to these are passed over on the way to the identity.
-            self._link.write(self.dialect.remote)
+        # The replies to these are passed over on the way to the identity.
+        self.cut()
+        self._go_remote()
 
     def _tell(self, command: str, since: int | None = None) -> bool:
         if not super()._tell(command, since):
@@ -59,8 +57,3 @@ class GenesysSerial(Supply):
 
     def _ask(self, query: str) -> str:
         return self._link.query(query, accept=lambda reply: reply not in ("", _OK))
-
-    def _reset(self) -> None:
-        # With no OK of an earlier cut left unread, each setting meets its own reply.
-        replies.state(self._ask(self.dialect.is_on))
-        super()._reset()

@@ -10,10 +10,11 @@ from chfrig.drivers.specs import Input, InstrumentSpec
 from chfrig.drivers.visa import Link
 
 _RANGES = {"voltage": (0.1, 1, 10, 100, 300), "current": (0.01, 0.1, 1)}
+_OVERRANGE = 1.15  # a range reads to 120 %, so a 0–10 V signal's margin needs no coarser one
 _MAINS_PERIOD = 0.02
 _SWITCHING = 0.03
-_FREQUENCY_GATE = 1.2  # with no signal, the counter waits about a second before it gives zero
-_SETTLING = 2.0  # the first scan also finds ranges and measures the reference junctions
+_FREQUENCY_GATE = 1.2  # allowed for a counter that waits for pulses which have stopped
+_SETTLING = 2.0  # allowed for the set-up, and for a first scan that must find its ranges
 _MOST_ERRORS = 25
 
 
@@ -125,7 +126,7 @@ class Keysight34970A:
 def _range(each: Input) -> str:
     """The least range that holds the signal, which is faster than finding it at each scan."""
     peak = max(abs(each.low), abs(each.high))
-    fitting = [top for top in _RANGES[each.measure] if top >= peak]
+    fitting = [top for top in _RANGES[each.measure] if top * _OVERRANGE >= peak]
     if not fitting:
         raise InstrumentError(f"the input {each.name}: its signal is beyond the scanner's range.")
     return f"{fitting[0]:g}," if peak else ""

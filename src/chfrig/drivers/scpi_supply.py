@@ -47,8 +47,6 @@ class Supply:
         self._on_since, self._settings, self._armed = None, {}, False
         self._link.open()
         self._take_control()
-        if self._spec.heats:
-            self.cut()
         if not self.dialect.identity:
             self.is_off()
             return f"a supply at {self._spec.address}"
@@ -135,8 +133,13 @@ class Supply:
         self._link.close()
 
     def _take_control(self) -> None:
-        if self._spec.heats or self._spec.outputs:
-            self._tell(self.dialect.remote)
+        """Turn off what heats, as early as the supply will obey."""
+        self._go_remote()
+        self.cut()
+
+    def _go_remote(self) -> None:
+        if self.dialect.remote and (self._spec.heats or self._spec.outputs):
+            self._link.write(self.dialect.remote)
 
     def _off_commands(self) -> tuple[str, ...]:
         return (self.dialect.off,)
@@ -192,7 +195,7 @@ class Supply:
         spec = self._spec
         if not (self.dialect.set_watchdog and spec.heats):
             return None
-        asked = spec.options.get("watchdog", max(_WATCHDOG, 3 / spec.rate))
+        asked: float | None = spec.options.get("watchdog", max(_WATCHDOG, 3 / spec.rate))
         if asked is None:
             return None
         if asked > self.longest_watchdog:
@@ -201,7 +204,7 @@ class Supply:
             raise InstrumentError(
                 "watchdog: it must last two readings. Lengthen it, or raise rate."
             )
-        return int(math.ceil(asked))
+        return math.ceil(asked)
 
     def _arm_watchdog(self) -> float | None:
         dialect = self.dialect

@@ -113,7 +113,7 @@ class ElektroAutomatik(Supply):
     def is_off(self) -> bool:
         off = super().is_off()
         if not off and self._spec.heats and not self._should_be_on():
-            # It has left remote control, and would ignore the next cut as it did the last.
+            # It ignores a cut once it has left remote control.
             self._take_control()
         return off
 
@@ -157,7 +157,7 @@ class Genesys(Supply):
 
     def _take_control(self) -> None:
         self.cut()  # it obeys this in local mode too
-        super()._take_control()
+        self._go_remote()
 
 
 class GenesysPlus(Genesys):

@@ -66,6 +66,7 @@ class Link:
         self._resource: Any = None
         self._writing = threading.RLock()
         self._last_sent = -math.inf
+        self._patience = self.timeout
         self._in_step = False
 
     def open(self) -> None:
@@ -75,7 +76,7 @@ class Link:
             resource = self._manager.open_resource(
                 self._address, open_timeout=math.ceil(self.timeout * 1000)
             )
-            resource.timeout = self.timeout * 1000
+            resource.timeout = math.ceil(self.timeout * 1000)
             resource.read_termination = self._termination
             if self._baud_rate:
                 resource.baud_rate = self._baud_rate
@@ -87,7 +88,7 @@ class Link:
             raise InstrumentError(
                 f"{self._address} cannot be reached ({cause}). {self._advice}"
             ) from error
-        self._resource, self._in_step = resource, True
+        self._resource, self._in_step, self._patience = resource, True, self.timeout
 
     def close(self) -> None:
         with self._writing:
@@ -123,22 +124,19 @@ class Link:
         if self._resource is not None and not self._in_step:
             raise InstrumentError(f"the link to {self._address} has failed and must be reopened.")
         with nullcontext() if self.duplex else self._writing:
+            self._allow(self.timeout + allowance)
             self.write(command)
-            return self.reply_to(command, allowance, accept)
+            return self.reply_to(command, accept)
 
-    def reply_to(
-        self, command: str, allowance: float = 0.0, accept: Callable[[str], bool] = bool
-    ) -> str:
-        patience = self.timeout + allowance
-        deadline = time.monotonic() + patience
-        while (left := deadline - time.monotonic()) > 0:
-            if (reply := self._line(left)) is None:
-                break
+    def reply_to(self, command: str, accept: Callable[[str], bool] = bool) -> str:
+        """Read on, for a command that has been sent."""
+        deadline = time.monotonic() + self._patience
+        while time.monotonic() < deadline and (reply := self._line()) is not None:
             if accept(reply):
                 return reply
         self._in_step = False
         raise NoReplyError(
-            f"{self._address} did not answer {command} within {patience:.2g} s. {self._advice}"
+            f"{self._address} did not answer {command} within {self._patience:.3g} s. {self._advice}"
         )
 
     def identify(self, command: str = "*IDN?") -> str:
@@ -165,17 +163,21 @@ class Link:
             resource.write_raw((command + self._termination).encode("ascii"))
         self._last_sent = time.monotonic()
 
-    def _line(self, patience: float) -> str | None:
+    def _allow(self, seconds: float) -> None:
+        # This reconfigures a serial port, so it is done seldom, and before the query goes.
+        if seconds != self._patience:
+            with self._connected() as resource:
+                resource.timeout = math.ceil(seconds * 1000)
+            self._patience = seconds
+
+    def _line(self) -> str | None:
         with self._connected() as resource:
-            resource.timeout = math.ceil(patience * 1000)
             try:
                 line: bytes = resource.read_bytes(_LONGEST_REPLY, break_on_termchar=True)
             except pyvisa.VisaIOError as error:
                 if error.error_code != StatusCode.error_timeout:
                     raise
                 return None
-            finally:
-                resource.timeout = self.timeout * 1000
             if len(line) >= _LONGEST_REPLY:
                 raise ValueError("its reply has no end")
         return line.decode("ascii", "replace").strip()

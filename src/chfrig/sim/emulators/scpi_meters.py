@@ -3,6 +3,7 @@
 import math
 import re
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -92,13 +93,14 @@ class Scanner(Model):
 
     def _set(self, name: str, argument: str) -> None:
         (text, *_), channels = _split(argument)
-        value = {
+        readers: dict[str, Callable[[], object]] = {
             "unit": lambda: word(text, "C", "F", "K"),
             "junction": lambda: word(text, "INTernal", "FIXed"),
             "check": lambda: switch(text),
             "nominal": lambda: decimal(text, 49, 2100),
             "nplc": lambda: decimal(text, 0.02, 200),
-        }[name]()
+        }
+        value = readers[name]()
         for channel in channels:
             setattr(self._channels.setdefault(channel, _Channel()), name, value)
 

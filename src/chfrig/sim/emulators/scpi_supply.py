@@ -26,6 +26,7 @@ class SupplyModel(Model):
     keeps_state_when_latched = False  # if so, clearing the latch turns the output on again
     couples_overvoltage = False  # if so, the level must stay 5 % over the setting
     states = ("0", "1")
+    on: bool
 
     def __init__(self, spec: InstrumentSpec, port: Port, name: str) -> None:
         super().__init__(spec, port, name)
