@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -139,3 +140,10 @@ def test_no_sequence_leaves_power_after_a_trip_or_above_the_limit(sequence):
         assert 0 <= interlock.power <= 1000
         if alarms[cleared:] or any(alarm.reason not in CLEARABLE for alarm in alarms):
             assert interlock.power == 0
+
+
+def test_stopped_pulses_are_a_fault_only_while_something_heats(monkeypatch):
+    pulses = replace(CHANNELS[1], needs_flow=True)
+    monkeypatch.setitem(globals(), "CHANNELS", (CHANNELS[0], pulses, *CHANNELS[2:]))
+    assert Rig(power=0.0).scan(5, flow=math.nan, power=0.0) == []
+    assert Rig().scan(1, flow=math.nan) == ["sensor_fault"]

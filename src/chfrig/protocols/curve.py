@@ -38,8 +38,11 @@ class Curve:
         self._inlets = [loop.value("inlet_temperature", cold)]
         threshold = plan.gradient_below or USUAL_THRESHOLD
         self._criteria = {name: GradientCriterion(threshold) for name in plan.outlets}
-        unheated = [cold[name].mean for name in plan.outlets if name in cold]
-        planner.start_from(max(unheated, default=self._inlets[0]))
+        planner.start_from(self._unheated(plan.outlets[-1]))
+
+    def _unheated(self, wall: str) -> float:
+        """A heater that is its own thermometer has no cold reading; it was at the inlet's."""
+        return self._cold[wall].mean if wall in self._cold else self._inlets[0]
 
     def add(self, now: float, power: float, stats: dict[str, Stats], flags: list[str]) -> Point:
         plan, loop = self._plan, self._loop
@@ -116,9 +119,9 @@ class Curve:
     def _dead_wall(self, point: Point) -> Alarm | None:
         """A wall that does not follow the power was stuck, loose or reversed from the start."""
         rises = {
-            wall.name: point.stats[wall.name].mean - self._cold[wall.name].mean
+            wall.name: point.stats[wall.name].mean - self._unheated(wall.name)
             for wall in self._plan.walls
-            if wall.name in point.stats and wall.name in self._cold
+            if wall.name in point.stats and self._unheated(wall.name) > 0
         }
         # Even a lone wall must warm by some share of what the liquid does.
         subcooling = (self.saturation or math.nan) - self._inlets[0]

@@ -14,12 +14,15 @@ from numpy.typing import NDArray
 
 from chfrig.protocols.readings import Array
 from chfrig.protocols.smoothing import Smoother, fill_gaps
+from chfrig.protocols.step_memory import StepMemory
 from chfrig.protocols.trend import Departures, Stage
 
 ROOM = 293.15
 NOISE_SIGMAS = 7.0
 SCATTER_SIGMAS = 3.0
-SECANT_MARGIN = 2.0
+SECANT_MARGIN = 1.3
+SLOPE_MARGIN = 3.0
+DECLINE = 0.12  # the share of the power over which a boiling curve may flatten before CHF
 LONGEST_LEAD = 900.0
 MOST_STAGES = 11
 PIECE = 2048  # samples worked on at once, to stay in the processor's cache
@@ -61,6 +64,7 @@ class ExcursionDetector:
         self.saturation: float | None = None
         self._walls = walls
         self._smoother: Smoother | None = None
+        self._steps = StepMemory(walls)
         self._stages: list[Stage] = []
         self._start = 0.0
         self._last_found: dict[tuple[FindingKind, int], float] = {}
@@ -99,7 +103,8 @@ class ExcursionDetector:
         if np.isnan(raw).any():
             raw = fill_gaps(raw, self._smoother.latest)
         smoothed = self._smoother.smooth(times, raw, not self.settings.power_known)
-        samples = np.concatenate((times[None], low[None], high[None], *smoothed))
+        slopes = self._steps.slopes(smoothed[0], high)
+        samples = np.concatenate((times[None], low[None], high[None], *smoothed, slopes))
         newest = times
         found: list[Finding] = []
         for depth in range(MOST_STAGES):
@@ -126,9 +131,12 @@ class ExcursionDetector:
 
         # A wall's rise per watt is at most about its whole rise over the whole power.
         secant = (trend.level - np.minimum(first, ROOM) + 1.0) / (trend.power_before + 1e-12)
-        gain = np.maximum(SECANT_MARGIN * secant, settings.least_gain)
+        gain = SECANT_MARGIN * secant
+        decline = settings.least_gain * np.minimum(trend.power_rise, DECLINE * trend.power_before)
         roughness = np.hypot(NOISE_SIGMAS * trend.noise, SCATTER_SIGMAS * trend.scatter)
-        excess = rise - gain * trend.power_rise
+        # Once it boils it rises far less than that, as its last step will have shown.
+        learned = np.minimum(np.maximum(SLOPE_MARGIN * trend.last_slope, gain / SLOPE_MARGIN), gain)
+        excess = rise - np.maximum(learned * trend.power_rise, decline)
         if settings.plain:
             return self._first("excursion", usable & (excess > settings.rise), times, rise, trend)
         risen = usable & (excess > np.hypot(settings.rise, roughness))

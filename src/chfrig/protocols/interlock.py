@@ -1,7 +1,7 @@
 """The guard's rules: the one object that says how much power the heater may have."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -77,6 +77,7 @@ class Interlock:
         self.alarms: list[Alarm] = []
         self.notices: list[Alarm] = []  # worth recording, but no reason to cut
         self.tripped = False
+        self.on_trip: Callable[[Alarm], None] = lambda alarm: None
         self._demand = Demand()
         self._final = False
         self._raised: set[tuple[str, str | None]] = set()
@@ -102,6 +103,10 @@ class Interlock:
         return outputs
 
     @property
+    def drawing_power(self) -> bool:
+        return self._power.on
+
+    @property
     def _heating(self) -> bool:
         return self.power > 0 or self.outputs.get("preheater", 0.0) > 0
 
@@ -114,6 +119,7 @@ class Interlock:
         if (alarm.reason, alarm.channel) not in self._raised:
             self._raised.add((alarm.reason, alarm.channel))
             self.alarms.append(alarm)
+            self.on_trip(alarm)
 
     def demand(self, demand: Demand, now: float) -> None:
         self._lease_ends = now + LEASE
@@ -146,12 +152,15 @@ class Interlock:
         source = self._sources[block.source]
         source.due = now + source.silence
         source.last = block
-        alarms = self._limits(source, block.times, block.values)
+        asked = self.power
+        # The quick checks cut first, without waiting for the slower one.
+        for alarm in sorted(self._limits(source, block.times, block.values), key=lambda a: a.time):
+            self.trip(alarm)
         if source.power:
-            alarms += self._power_alarms(source.power, block)
-        if source.walls:
-            alarms += self._wall_alarms(source, block)
-        for alarm in sorted(alarms, key=lambda alarm: alarm.time):
+            column = block.values[:, source.power.column]
+            if found := self._power.feed(block.times, column):
+                self.trip(Alarm(float(block.times[-1]), found[0], source.power.name, found[1]))
+        for alarm in self._wall_alarms(source, block, asked) if source.walls else ():
             self.trip(alarm)
 
     def _check_before_heating(self, now: float) -> None:
@@ -178,20 +187,16 @@ class Interlock:
                 bad &= np.isfinite(guarded[:, index]) | (
                     times > self._powered_since + 1 + source.silence
                 )
-            if bad.any():
+            if bad.any() and (self._heating or not channel.needs_flow):
                 row = bad.argmax()
                 alarms.append(_limit_alarm(channel, float(times[row]), float(guarded[row, index])))
         return alarms
 
-    def _power_alarms(self, channel: Channel, block: Block) -> list[Alarm]:
-        found = self._power.feed(block.times, block.values[:, channel.column])
-        return [Alarm(float(block.times[-1]), found[0], channel.name, found[1])] if found else []
-
-    def _wall_alarms(self, source: _Source, block: Block) -> list[Alarm]:
+    def _wall_alarms(self, source: _Source, block: Block, asked: float) -> list[Alarm]:
         if source.watch is None:
             source.watch = WallWatch(len(source.walls), source.period, self.settings.walls)
         source.watch.saturation = self._demand.saturation
-        low, high = sorted((self.power, self._power.measured))
+        low, high = sorted((asked, self._power.measured))
         rows = len(block.times)
         walls = block.values[:, source.wall_columns]
         walls = np.where(np.isinf(walls), np.nan, walls)

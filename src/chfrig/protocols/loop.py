@@ -71,7 +71,7 @@ class Loop:
                 continue
             found, target = stats.get(channel.name), self.targets[role]
             if found is None:
-                if math.isinf(channel.period):
+                if math.isinf(channel.period) or channel.needs_flow:
                     return channel
                 continue
             if channel.trip_below is not None and found.mean < channel.trip_below:
@@ -123,7 +123,9 @@ class Loop:
                 pid.rest()
                 outputs[name] = pid.output
             else:
-                outputs[name] = pid.update(target, self._recent.latest(channel), now)
+                measured = self._recent.latest(channel)
+                at_rest = channel.needs_flow and math.isnan(measured)
+                outputs[name] = pid.update(target, 0.0 if at_rest else measured, now)
         return outputs
 
     def _flowing(self) -> bool:

@@ -50,6 +50,8 @@ class Channel:
     trip_below: float | None = None
     # A heater used as its own thermometer reads nothing while it is off.
     needs_power: bool = False
+    # Nor does a flow meter that gives pulses, while the pump is.
+    needs_flow: bool = False
 
 
 def by_source(channels: tuple[Channel, ...]) -> dict[str, list[Channel]]:

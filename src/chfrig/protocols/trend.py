@@ -13,7 +13,7 @@ from chfrig.protocols.readings import Array
 
 COARSENING = 4
 # Rows of a packed series, which has one column a sample. After them come one row per wall
-# for each of: temperature, highest so far, noise, and when the heat-up began.
+# for each of: temperature, highest so far, noise, when the heat-up began, and its last slope.
 TIME, POWER_LOW, POWER_HIGH, SHARED_ROWS = 0, 1, 2, 3
 # (samples from the window's end to the newest, samples in the window)
 FINEST_SCALES = ((2, 16), (4, 16), (8, 32))
@@ -37,6 +37,7 @@ class Departures(NamedTuple):
     noise: Array
     peak: Array  # the highest reading up to the window's end
     heat_up: Array
+    last_slope: Array  # against the power, on the step before
     power_before: Array
     power_rise: Array
     power_fall: Array
@@ -51,7 +52,7 @@ class Stage:
         self.finest = finest
         scales = np.array(FINEST_SCALES if finest else COARSE_SCALES)
         self._horizon, self._window = scales[:, :1], scales[:, 1:]
-        self._series = np.empty((SHARED_ROWS + 4 * walls, 0))
+        self._series = np.empty((SHARED_ROWS + 5 * walls, 0))
         self._new = 0
         self._seen = 0
 
@@ -88,7 +89,7 @@ class Stage:
     def departures(self) -> Departures:
         """The trends behind the samples last added. Arrays are (wall, scale, sample)."""
         series, walls = self._series, self.walls
-        wall_rows = series[SHARED_ROWS:].reshape(4, walls, -1)
+        wall_rows = series[SHARED_ROWS:].reshape(5, walls, -1)
         # Small numbers keep the running sums exact enough.
         time = series[TIME] - series[TIME, -1]
         temperature = wall_rows[0] - wall_rows[0, :, -1:]
@@ -119,6 +120,7 @@ class Stage:
             noise=wall_rows[2][:, last],
             peak=wall_rows[1][:, last],
             heat_up=wall_rows[3, :, None, HISTORY:],
+            last_slope=wall_rows[4, :, None, HISTORY:],
             power_before=before,
             power_rise=np.maximum(high - mean[2], 0.0) + OLDER_STEPS * (mean[2] - before),
             power_fall=np.maximum(np.maximum(mean[3], older[1]) - series[POWER_LOW, newest], 0.0),

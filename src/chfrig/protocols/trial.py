@@ -167,9 +167,8 @@ class Trial:
             self._enter(State.SETTLE, "the power is reached", now)
         elif self._plan.control == "automatic" and meter and waited > 10 + 10 * meter.period:
             detail = f"the supply gives {measured:.4g} W of the {self.power:.4g} W asked for"
-            self.cut(
-                Alarm(now, "power_limit" if measured < self.power else "power_surge", None, detail)
-            )
+            at_its_limit = 0.9 * self._asked < measured < self.power
+            self.cut(Alarm(now, "power_limit" if at_its_limit else "power_not_set", None, detail))
         elif waited > self._plan.tolerances.timeout:
             self.cut(Alarm(now, "power_not_set", None, "the heater was not set in time"))
 
@@ -177,9 +176,11 @@ class Trial:
         assert self.curve is not None
         settings = self._plan.steady
         stats, steady = self._look(now, self.curve.boiling or self._above_saturation())
-        meter = self._plan.channel("mass_flow")
+        meter, gauge = self._plan.channel("mass_flow"), self._plan.channel("outlet_pressure")
         if meter and meter.name in stats and stats[meter.name].mean < self.curve.flow / 2:
             self.cut(Alarm(now, "flow_lost", meter.name, "the flow fell to less than half"))
+        elif gauge and gauge.name in stats and stats[gauge.name].mean > 2 * self.curve.pressure:
+            self.cut(Alarm(now, "pressure_rise", gauge.name, "the outlet pressure has doubled"))
         elif steady:
             self._record(now, stats, [], "steady")
         elif now - self._entered > max(settings.timeout, settings.window):

@@ -8,6 +8,7 @@ import numpy as np
 from chfrig.protocols.curve import Curve
 from chfrig.protocols.interlock import CLEARABLE, Alarm
 from chfrig.protocols.plan import Plan
+from chfrig.protocols.readings import Channel
 from chfrig.protocols.records import Outcome
 from chfrig.protocols.steady import Recent
 from chfrig.protocols.stuck import FROZEN
@@ -106,22 +107,28 @@ def _coincidence(
     plan: Plan, alarm: Alarm, curve: Curve, recent: Recent, asked: float
 ) -> Alarm | None:
     """Something else that went wrong as the wall rose, too little to pass a limit of its own."""
-    if meter := plan.channel("mass_flow"):
-        # Up to the cut only, and a scan beyond: a dried channel itself disturbs the flow.
-        flow = recent.series(
-            meter, alarm.time - 2 * meter.period - 1, alarm.time + meter.period + 1
+    meter, gauge = plan.channel("mass_flow"), plan.channel("outlet_pressure")
+    if (
+        meter
+        and (flow := min(_around(meter, alarm, recent), default=math.inf)) < LOST_FLOW * curve.flow
+    ):
+        return Alarm(
+            alarm.time, "flow_lost", meter.name, f"the flow fell to {flow / curve.flow:.0%}"
         )
-        if flow.size and np.median(flow) < LOST_FLOW * curve.flow:
-            share = np.median(flow) / curve.flow
-            return Alarm(alarm.time, "flow_lost", meter.name, f"the flow had fallen to {share:.0%}")
-    if gauge := plan.channel("outlet_pressure"):
-        pressure = recent.series(
-            gauge, alarm.time - gauge.period - 1, alarm.time + gauge.period + 1
-        )
-        if pressure.size and np.median(pressure) > RAISED_PRESSURE * curve.pressure:
-            return Alarm(alarm.time, "pressure_rise", gauge.name, "the outlet pressure had jumped")
+    if gauge and max(_around(gauge, alarm, recent), default=0.0) > RAISED_PRESSURE * curve.pressure:
+        return Alarm(alarm.time, "pressure_rise", gauge.name, "the outlet pressure jumped")
     power = _power_at(plan, alarm, recent, asked)
     if plan.control == "automatic" and power > 1.1 * asked > 0:
         detail = f"measured {power:.4g} W with {asked:.4g} W asked for"
         return Alarm(alarm.time, "power_surge", None, detail)
     return None
+
+
+def _around(channel: Channel, alarm: Alarm, recent: Recent) -> list[float]:
+    """A channel's level at the cut, and since: a wall near CHF dries at the first sag of a pump."""
+    reach = channel.period + 1
+    spans = (
+        recent.series(channel, alarm.time - reach, alarm.time + reach),
+        recent.series(channel, alarm.time),
+    )
+    return [float(np.median(span)) for span in spans if span.size]

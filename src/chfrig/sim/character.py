@@ -99,7 +99,7 @@ HEAT_SINK = Character(
     overshoot=9.0,
     heat_loss=0.02,
     longest_step=0.25,
-    decline=1.3e-4,
+    decline=1.45e-4,
     backflow=0.35,
 )
 SPLIT_FLOW = Character(

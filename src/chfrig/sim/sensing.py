@@ -73,6 +73,9 @@ class Sensors:
 
     def _show_in_voltage(self, heater: int, values: Array) -> None:
         """A heater that is its own thermometer is read as volts over amps."""
-        sensor = self._station.taps[heater].sensor
+        tap = self._station.taps[heater]
         volts, amps = self._station.column("voltage"), self._station.column("current")
-        values[:, volts] = sensor.signal_for(values[:, heater]) * values[:, amps]
+        ohms, watts = tap.sensor.signal_for(values[:, heater]), values[:, volts] * values[:, amps]
+        if tap.name in self._frozen:
+            watts[:] = self._frozen.setdefault("", watts[0])
+        values[:, volts], values[:, amps] = np.sqrt(watts * ohms), np.sqrt(watts / ohms)
