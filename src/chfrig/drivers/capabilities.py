@@ -25,6 +25,7 @@ class Protection(NamedTuple):
 
     watchdog: float | None = None  # seconds of silence after which it turns off what heats
     notes: tuple[str, ...] = ()
+    digital_only: bool = False  # the watchdog leaves analog outputs as they are
 
 
 @runtime_checkable

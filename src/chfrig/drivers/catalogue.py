@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+EMULATOR_MARK = "chfrig-emulator"  # an identity that holds this is of no real instrument
 OPERATOR = "operator"  # stands for the instrument of a channel that a person reads
 
 
@@ -29,7 +30,7 @@ def _supply(target: str, *keys: str) -> Entry:
 
 _N5700 = _supply("supplies:KeysightN5700")
 _N6700 = _supply("supplies:KeysightN6700", "watchdog", "output_channel")
-_SCANNER = Entry("scanner:Keysight34970A", 2.0, (*_VISA, "nplc"), _SCANNED)
+_SCANNER = Entry("scanner:Keysight34970A", 2.0, (*_VISA, "nplc", "wires"), _SCANNED)
 
 CATALOGUE = {
     "keysight-n5700": _N5700,
@@ -40,7 +41,7 @@ CATALOGUE = {
     "tdk-genesys": _supply("supplies:Genesys"),
     "tdk-genesys-plus": _supply("supplies:GenesysPlus", "watchdog"),
     "tdk-genesys-serial": _supply("genesys_serial:GenesysSerial", "bus_address"),
-    "scpi-supply": _supply("generic_scpi:GenericSupply", "commands"),
+    "scpi-supply": _supply("generic_scpi:GenericSupply", "commands", "watchdog"),
     "scpi": Entry("generic_scpi:GenericInstrument", 2.0, (*_VISA, "commands"), outputs=("direct",)),
     "yokogawa-wt310": Entry("wattmeter:YokogawaWT310", 4.0, _VISA, inputs=_ELECTRIC),
     "keysight-34970a": _SCANNER,

@@ -54,7 +54,7 @@ class Watchdog:
             )
         self._next_feed = 0.0
         self.feed()
-        return Protection(seconds, notes)
+        return Protection(seconds, notes, digital_only=bool(notes))
 
     def feed(self) -> None:
         now = time.monotonic()

@@ -81,7 +81,10 @@ class ModbusDevice:
         if not self._off:
             return Protection()
         names = " and ".join(self._off)
-        return Protection(None, (f"No watchdog turns off {names} if the PC dies.",))
+        notes = [f"No watchdog turns off {names} if the PC dies."]
+        if isinstance(self._link, RtuLink):
+            notes.append(f"On a serial bus, cutting {names} waits for the reply in progress.")
+        return Protection(None, tuple(notes))
 
     def read(self) -> list[float]:
         if not self._spec.inputs and self._outputs:

@@ -57,6 +57,10 @@ class Station:
             signals[:, inputs] = sensor.signal_for(values[:, columns])
         return signals
 
+    def measure(self, tap: Tap) -> str:
+        """What kind of signal a tap has."""
+        return tap.signal if isinstance(tap.signal, str) else self.spec.inputs[tap.signal].measure
+
     def column(self, role: str) -> int | None:
         return next((index for index, tap in enumerate(self.taps) if tap.role == role), None)
 

@@ -1,8 +1,10 @@
 """How one user's processes reach a run: a local socket or pipe, listed in a private folder."""
 
+import hashlib
 import json
 import os
 import secrets
+import signal
 import stat
 import sys
 import tempfile
@@ -13,11 +15,13 @@ from multiprocessing.connection import Client, Listener
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
-from filelock import FileLock, Timeout
+from filelock import BaseFileLock, FileLock, Timeout
 
 from chfrig.rig.errors import InputError
 
 Message = dict[str, Any]
+_STOPS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK")
+STOP_SIGNALS = [getattr(signal, name) for name in _STOPS if hasattr(signal, name)]
 LONGEST_MESSAGE = 1_000_000
 
 
@@ -46,6 +50,12 @@ def runtime_folder() -> Path:
             f"{folder} is open to other users. Remove it, or set CHFRIG_RUNTIME to a private folder."
         )
     return folder
+
+
+def exclusive(what: str, wait: float = 0.0) -> BaseFileLock:
+    """A lock on an instrument or a run file, which ends with the process that holds it."""
+    name = hashlib.sha256(os.fsencode(what)).hexdigest()[:24]
+    return FileLock(runtime_folder() / f"held-{name}.lock", timeout=wait)
 
 
 class ControlServer:

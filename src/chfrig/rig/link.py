@@ -24,5 +24,8 @@ class Link(Protocol):
     def true_chf(self) -> float | None:
         """The hidden CHF of a simulated rig, asked for only once a test has ended."""
 
+    def remainder(self) -> Report:
+        """What has come in since the last exchange."""
+
     def close(self) -> str | None:
         """Switch off and let go. Returns a warning if the heater is not known to be off."""

@@ -1,13 +1,68 @@
 """What the operator should know before the heater goes on."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
+from chfrig.drivers.wiring import Line
+from chfrig.protocols.campaign import VARIAC_DOWN
 from chfrig.rig.config.setup import Setup
+from chfrig.rig.guard.messages import Connected
+
+GUARD_TAKES = 0.005
 
 
-def cautions(setup: Setup) -> list[str]:
-    """Weak spots of the rig and protocol, found from the files alone."""
-    return [*_unprotected(setup), *_doubtful(setup)]
+Instruments = Mapping[str, Connected]
+
+
+def cautions(setup: Setup, instruments: Instruments) -> list[str]:
+    """Weak spots of the rig and protocol that do not stop a run."""
+    notes = [
+        f"{name}: {note}" for name, found in instruments.items() for note in found.protection.notes
+    ]
+    return [*_unprotected(setup), *_doubtful(setup), *notes]
+
+
+def acknowledgements(setup: Setup, instruments: Instruments | None) -> list[str]:
+    """What the operator must accept, or do, before a run. A simulated rig has no instruments."""
+    wiring, asked = setup.wiring, []
+    if setup.plan.control == "monitor_only":
+        asked.append("chfrig CANNOT CUT this heater: it only monitors. Stay by its switch.")
+    elif instruments is not None:
+        covered = {
+            key for key, line in wiring.lines.items() if _covers(instruments[line.instrument], line)
+        }
+        if not (
+            covered & {"heater", "contactor"}
+            or (wiring.supply and instruments[wiring.supply].protection.watchdog)
+        ):
+            asked.append(
+                "No instrument's watchdog covers the heater: if this PC dies, it stays on."
+            )
+        if "preheater" in wiring.lines.keys() - covered:
+            asked.append(
+                "No instrument's watchdog covers the preheater: if this PC dies, it stays on."
+            )
+    return asked + [VARIAC_DOWN] * (setup.plan.control == "hand_turned")
+
+
+def connection_errors(setup: Setup, instruments: Instruments) -> list[str]:
+    return [
+        f"{setup.sources.rig_name}: instruments.{name}: {found.error}"
+        for name, found in instruments.items()
+        if found.error
+    ]
+
+
+def reaction_time(setup: Setup) -> float:
+    """At worst, from a wall passing the threshold to the off command.
+
+    The scan under way has just missed it, the next sees it, and the one after confirms it.
+    """
+    walls = setup.guard.interlock.walls
+    return (
+        3 * max(wall.period for wall in setup.plan.walls)
+        + GUARD_TAKES
+        + walls.spike_time * bool(walls.spike_size)
+    )
 
 
 def _unprotected(setup: Setup) -> Iterator[str]:
@@ -34,3 +89,8 @@ def _doubtful(setup: Setup) -> Iterator[str]:
     reach = min(limits.voltage**2 / heater.resistance, limits.current**2 * heater.resistance)
     if reach < 0.95 * setup.plan.steps.most * setup.section.base_area:
         yield f"At {heater.resistance:g} Ω, max_voltage and max_current allow only {reach:.4g} W."
+
+
+def _covers(instrument: Connected, line: Line) -> bool:
+    watchdog, _, digital_only = instrument.protection
+    return bool(watchdog) and (line.output.signal == "digital" or not digital_only)

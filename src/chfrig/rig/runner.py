@@ -35,6 +35,7 @@ class Runner:
         self.setup, self.campaign, self.link, self.simulated = setup, campaign, link, simulated
         self.finished: list[Finished] = []
         self.warning: str | None = None  # set if the heater may still be on
+        self.emulated = False  # the instruments are chfrig's own emulators
         self.now = 0.0
         self.demand = Demand()
         self._recorder, self._observers = recorder, observers
@@ -42,6 +43,8 @@ class Runner:
         self._requests: queue.SimpleQueue[tuple[Message, Future[Message]]] = queue.SimpleQueue()
         self._points: list[Point] = []
         self._recording = recorder is not None
+        self._ended = False
+        self._warnings: list[str] = []
         self._truth: float | None = None
 
     def submit(self, message: Message) -> Future[Message]:
@@ -50,9 +53,15 @@ class Runner:
         if message.get("command") == "stop":
             self.link.trip("stop", f"stopped by {message.get('why', 'the operator')}")
             answer.set_result({"ok": True})
+        elif self._ended:
+            answer.set_result({"ok": False, "error": "the run has ended"})
         else:
             self._requests.put((message, answer))
         return answer
+
+    def warn(self, text: str) -> None:
+        """Record a warning from any thread."""
+        self._warnings.append(text)
 
     def announce(self, events: Sequence[Event]) -> None:
         self._hand_out(list(events))
@@ -67,13 +76,19 @@ class Runner:
                 self._hand_out([self._finished(record) for record in self.campaign.take_records()])
         finally:
             self.warning = self.link.close()
+            self._take(self.link.remainder()._replace(alarms=[]))
             text = self.warning or "The run has ended with the heater off."
-            self.announce([Event(self.now, "danger" if self.warning else "end", text)])
+            self.announce([Event(self.now, "danger", text)] if self.warning else [])
+            self.announce([Event(self.now, "end", "The run has ended." if self.warning else text)])
+            self._ended = True
+            self._serve_requests()
         return self.finished
 
     def _take(self, report: Report) -> None:
         self.now = report.now
         self._store(report.blocks)
+        while self._warnings:
+            self.announce([Event(self.now, "warning", self._warnings.pop(0))])
         for alarm in report.alarms:
             self.campaign.alarm(alarm)
         for notice in report.notices:
@@ -94,13 +109,19 @@ class Runner:
     def _serve(self) -> None:
         if (reply := self.link.attend(self.campaign.conditions, self.campaign.prompt)) is not None:
             self._obey({"command": "answer", "text": reply})
+        self._serve_requests()
+
+    def _serve_requests(self) -> None:
         while not self._requests.empty():
             message, answer = self._requests.get()
             answer.set_result(self._obey(message))
 
     def _obey(self, message: Message) -> Message:
         if message.get("command") == "status":
-            return self._commands.status(self.now, self.demand) | {"simulated": self.simulated}
+            return self._commands.status(self.now, self.demand) | {
+                "simulated": self.simulated,
+                "emulated": self.emulated,
+            }
         try:
             event, blocks = self._commands.obey(message, self.now)
         except ValueError as error:
@@ -118,6 +139,8 @@ class Runner:
             self._points.append(record)
             return record
         summary = summarise(self.setup, record, self._points)
+        if self.emulated:
+            summary["emulated"] = True
         if self.simulated:
             summary["true_chf_w_m2"] = self._net(self._truth, summary)
         self._points = []

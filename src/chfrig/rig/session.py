@@ -3,31 +3,38 @@
 import platform
 import signal
 import threading
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import asdict, dataclass
 from datetime import datetime
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+
+from filelock import Timeout
 
 from chfrig import __version__
-from chfrig.protocols.campaign import Campaign
-from chfrig.protocols.records import Event
-from chfrig.rig.config.setup import Setup
+from chfrig.drivers.catalogue import EMULATOR_MARK
+from chfrig.protocols.campaign import Campaign, is_finished
+from chfrig.protocols.plan import Conditions
+from chfrig.protocols.records import Event, State
+from chfrig.rig.config.setup import Setup, build_setup
+from chfrig.rig.control import STOP_SIGNALS, ControlServer, Message, exclusive
+from chfrig.rig.errors import InputError
+from chfrig.rig.guard.client import GuardLink
+from chfrig.rig.guard.messages import Connected
 from chfrig.rig.link import Link
-from chfrig.rig.precheck import cautions
+from chfrig.rig.notify import Notifier
+from chfrig.rig.precheck import acknowledgements, cautions, connection_errors
 from chfrig.rig.runfile.format import SUFFIX
+from chfrig.rig.runfile.reader import RunReader
 from chfrig.rig.runfile.recorder import Recorder
 from chfrig.rig.runfile.writer import Finished, RunWriter, claim
 from chfrig.rig.runner import Observer, Runner
 from chfrig.rig.simulation import Simulated, SimulatedLink
 
-STOP_SIGNALS = [
-    getattr(signal, n)
-    for n in ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK")
-    if hasattr(signal, n)
-]
 LIBRARIES = ("numpy", "CoolProp", "pyvisa", "pyvisa-py", "nidaqmx", "pymodbus")
 
 
@@ -38,6 +45,11 @@ class Ended:
     finished: list[Finished]
     complete: bool  # every test ran, and neither a fault nor a stop ended the run
     warnings: list[str]
+
+
+class Past(NamedTuple):
+    finished: list[Finished]
+    resumed_at: float
 
 
 def default_path(setup: Setup, simulated: bool) -> Path:
@@ -90,27 +102,154 @@ def stopping_on_signals(link: Link) -> Iterator[None]:
 
 
 class Session:
-    """Everything is made ready here, with the heater off; `run` then sees it through."""
+    """A new run in `path`; or, with `past`, the rest of the campaign that is there."""
 
-    def __init__(self, setup: Setup, path: Path, simulated: Simulated | None) -> None:
+    def __init__(
+        self,
+        setup: Setup,
+        path: Path,
+        simulated: Simulated | None,
+        yes: bool = False,
+        past: Past | None = None,
+    ) -> None:
         self.setup, self.path, self.simulated = setup, path, simulated
+        self._yes, self._past = yes, past
+        self._instruments: dict[str, Connected] = {}
 
     def run(
         self, observers: Sequence[Observer] = (), started: Callable[[Runner], None] | None = None
     ) -> Ended:
-        setup = self.setup
-        assert self.simulated
-        campaign = Campaign(setup.plan)
-        link = SimulatedLink(setup, self.simulated, campaign.conditions)
-        claim(self.path)
-        meta = describe(setup, self.simulated)
-        recorder = Recorder(RunWriter(self.path, meta), meta)
-        runner = Runner(setup, campaign, link, True, recorder, observers)
+        setup, past = self.setup, self._past
+        earlier = past.finished if past else []
+        results = [each.result for each in earlier]
+        upcoming = Campaign(setup.plan, (), results)
+        if upcoming.state is State.DONE:
+            return Ended(
+                self.path, bool(self.simulated), earlier, True, ["Every test is finished already."]
+            )
         with ExitStack() as stack:
-            stack.enter_context(stopping_on_signals(link))
-            stack.callback(recorder.close)
-            runner.announce([Event(0.0, "warning", text) for text in cautions(setup)])
-            if started:
-                started(runner)
+            self._claim(stack)
+            with ExitStack() as undo:  # until the runner takes charge of the link
+                if not past:
+                    undo.callback(self.path.unlink)
+                link = self._connect(upcoming.conditions, undo)
+                stack.enter_context(stopping_on_signals(link))
+                meta = describe(setup, self.simulated) | {"instruments": self._identities()}
+                recorder = Recorder(RunWriter(self.path, None if past else meta), meta)
+                stack.callback(recorder.close)
+                questions = self._questions()
+                campaign = Campaign(setup.plan, () if self._yes else questions, results)
+                watchers = list(observers)
+                runner = Runner(setup, campaign, link, bool(self.simulated), recorder, watchers)
+                runner.now = past.resumed_at if past else 0.0
+                runner.emulated = any(EMULATOR_MARK in text for text in self._identities().values())
+                # Whoever sent us a simulated run file does not get to run a command here.
+                if setup.protocol.notify and not (past and self.simulated):
+                    notifier = Notifier(
+                        setup.protocol.notify, self.path, setup.sources.folder, runner.warn
+                    )
+                    watchers.append(notifier)
+                    stack.callback(notifier.close)
+                server = ControlServer(
+                    "runner", setup.rig.rig.name, str(self.path.resolve()), partial(_answer, runner)
+                )
+                stack.callback(server.close)
+                runner.announce(self._opening(runner.now, questions, stack))
+                if started:
+                    started(runner)
+                undo.pop_all()
             finished = runner.run()
-        return Ended(self.path, True, finished, campaign.halt is None, [])
+        warnings = [*filter(None, [runner.warning]), *_storage_warnings(recorder)]
+        complete = not warnings and all(is_finished(each.result) for each in finished)
+        complete &= len(campaign.results) == len(setup.plan.tests)
+        return Ended(self.path, bool(self.simulated), earlier + finished, complete, warnings)
+
+    def _claim(self, stack: ExitStack) -> None:
+        try:
+            stack.enter_context(exclusive(str(self.path.resolve())))
+        except Timeout:
+            raise InputError(
+                f"{self.path} is being written by a run that is still going."
+            ) from None
+        if not self._past:
+            claim(self.path)
+
+    def _connect(self, conditions: Conditions, undo: ExitStack) -> Link:
+        start = self._past.resumed_at if self._past else 0.0
+        if self.simulated:
+            return SimulatedLink(self.setup, self.simulated, conditions, start)
+        link = GuardLink(self.setup.guard, self.setup.rig.rig.name, str(self.path.resolve()), start)
+        undo.callback(link.close)
+        self._instruments = link.connect()
+        if errors := connection_errors(self.setup, self._instruments):
+            raise InputError(
+                "\n".join(
+                    [*errors, "Nothing was powered. To try the files without the rig, add --sim."]
+                )
+            )
+        return link
+
+    def _identities(self) -> dict[str, str]:
+        return {name: found.identity for name, found in self._instruments.items()}
+
+    def _questions(self) -> list[str]:
+        if self.simulated and not self.simulated.attended:
+            return []
+        asked = acknowledgements(self.setup, None if self.simulated else self._instruments)
+        return asked + ["The campaign will go on, and the heater will be powered."] * bool(
+            self._past
+        )
+
+    def _opening(self, now: float, questions: list[str], stack: ExitStack) -> list[Event]:
+        """The pre-run check, as the run's first events."""
+        lines = [
+            ("instrument", f"{name}: {identity}") for name, identity in self._identities().items()
+        ]
+        lines += [("operator", f"resumed with chfrig {__version__}")] * bool(self._past)
+        lines += [("warning", text) for text in cautions(self.setup, self._instruments)]
+        if self._yes:
+            lines += [("warning", f"{question} (acknowledged by --yes)") for question in questions]
+        if not self.simulated and not _stay_awake(stack):
+            lines.append(
+                ("warning", "This PC could not be kept awake: turn its sleep off by hand.")
+            )
+        return [Event(now, kind, text) for kind, text in lines]
+
+
+def resumed(path: Path, yes: bool, speed: float | None = None) -> Session:
+    with RunReader(path) as run:
+        run.check()
+        setup, simulated, start = build_setup(run.sources), None, run.last_time() + 1
+        if run.simulated:
+            simulated = Simulated(
+                **run.meta["simulation"] | {"faults": (), "speed": speed, "attended": False}
+            )
+        else:  # the run's clock goes on through the break
+            start = max(
+                start, time.time() - datetime.fromisoformat(run.meta["started"]).timestamp()
+            )
+        return Session(setup, path, simulated, yes, Past(run.results(), start))
+
+
+def _answer(runner: Runner, message: Message) -> Message:
+    try:
+        return runner.submit(message).result(timeout=5)
+    except TimeoutError:
+        return {"ok": False, "error": "the runner is busy"}
+
+
+def _stay_awake(stack: ExitStack) -> bool:
+    from wakepy import keep
+
+    return bool(stack.enter_context(keep.running(on_fail="pass")).active)
+
+
+def _storage_warnings(recorder: Recorder) -> list[str]:
+    if not recorder.failure:
+        return []
+    rest = (
+        "The readings from then on were lost."
+        if recorder.lost
+        else f"The rest is in {recorder.rescue}."
+    )
+    return [f"{recorder.path} could not be written ({recorder.failure}). {rest}"]

@@ -17,6 +17,7 @@ from chfrig.rig.errors import InputError, suggest
 from chfrig.rig.guard.core import GuardCore, Report
 from chfrig.rig.units import parse_quantity
 from chfrig.sim.character import character_of, varied
+from chfrig.sim.emulators.live import LiveRig
 from chfrig.sim.faults import FAULTS, THERMOCOUPLE_FAULTS, Fault
 from chfrig.sim.loop import AMBIENT, Loop, Reach
 from chfrig.sim.rig import Model, SimulatedRig
@@ -103,6 +104,11 @@ def simulated_rig(setup: Setup, options: Simulated, conditions: Conditions) -> S
     return rig
 
 
+def live_rig(setup: Setup, options: Simulated) -> LiveRig:
+    """A simulated rig in real time, behind emulators that are yet to be started."""
+    return LiveRig(simulated_rig(setup, options, setup.plan.tests[0]), options.speed or 1.0)
+
+
 class SimulatedLink:
     """The guard's own logic and a simulated rig, in this process. The same seed, the same run."""
 
@@ -164,6 +170,9 @@ class SimulatedLink:
 
     def true_chf(self) -> float | None:
         return self.rig.true_chf
+
+    def remainder(self) -> Report:
+        return self._guard.report(self.rig.time)
 
     def close(self) -> str | None:
         self._guard.interlock.trip(Alarm(self.rig.time, "stop", None, "the run has ended"))

@@ -69,6 +69,8 @@ def particulars(summary: Mapping[str, Any]) -> list[str]:
     )
     lines.append(f"{summary['steps']} steps in {clock(summary['duration_s'])}{peak}.")
     lines += [f"Note: {FLAGS.get(flag, flag)}." for flag in summary["flags"]]
+    if summary.get("emulated"):
+        lines.append("SIMULATED: the instruments were emulators.")
     if "true_chf_w_m2" in summary:
         truth = summary["true_chf_w_m2"]
         known = (

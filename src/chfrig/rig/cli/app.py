@@ -7,10 +7,21 @@ from typing import Annotated
 import typer
 
 from chfrig import __version__
-from chfrig.rig.cli import logs, running
+from chfrig.rig.cli import instruments, logs, running
 from chfrig.rig.errors import InputError
 
-COMMANDS = (running.demo, running.init, running.run, logs.replay, logs.curve, logs.inspect)
+COMMANDS = (
+    running.demo,
+    running.init,
+    instruments.check,
+    running.run,
+    running.resume,
+    running.stop,
+    instruments.emulate,
+    logs.replay,
+    logs.curve,
+    logs.inspect,
+)
 
 
 def _version(asked: bool) -> None:

@@ -58,7 +58,7 @@ def tell(*lines: str) -> None:
 
 
 def emit(result: dict[str, Any]) -> None:
-    print(json.dumps(result, indent=2, allow_nan=False))
+    print(json.dumps(result, indent=2, allow_nan=False), flush=True)
 
 
 def table(

@@ -1,4 +1,4 @@
-"""demo, init and run."""
+"""demo, init, run, resume and stop."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -66,6 +66,9 @@ def run(
     out: Out = None,
     yes: Yes = False,
     as_json: common.Json = False,
+    attended: Annotated[
+        bool, typer.Option(hidden=True, help="The window answers prompts.")
+    ] = False,
 ) -> None:
     """Run a test or a campaign."""
     from chfrig.rig.config.setup import load_setup
@@ -77,11 +80,40 @@ def run(
             "--fault, --seed and --speed are for a simulated run. Add --sim, or leave them out."
         )
     setup = load_setup(rig, protocol)
-    simulated = Simulated(seed, speed, fault or ()) if sim else None
-    _see_through(Session(setup, out or default_path(setup, sim), simulated), as_json)
+    simulated = Simulated(seed, speed, fault or (), attended=attended) if sim else None
+    _see_through(Session(setup, out or default_path(setup, sim), simulated, yes), as_json, attended)
 
 
-def _see_through(session: "Session", as_json: bool) -> None:
+def resume(
+    file: common.RunFile, speed: Speed = None, yes: Yes = False, as_json: common.Json = False
+) -> None:
+    """Go on with a campaign after a stop or a crash. Finished tests are not repeated."""
+    from chfrig.rig.session import resumed
+
+    _see_through(resumed(file, yes, speed), as_json)
+
+
+def stop(as_json: common.Json = False) -> None:
+    """Cut the heater of every run of yours on this PC."""
+    from chfrig.rig import control
+
+    answers = control.stop(control.endpoints(), "`chfrig stop`")
+    guards = {guard: answer or {} for guard, answer in answers.items() if guard.part == "guard"}
+    doubtful = [guard.rig for guard, answer in guards.items() if not answer.get("off")]
+    runs = sorted({endpoint.run_file or endpoint.rig for endpoint in answers})
+    if as_json:
+        emit({"stopped": runs, "heater_off": not doubtful})
+    else:
+        print(*([f"Stopped {run}." for run in runs] or ["No run is going."]), sep="\n")
+        if guards and not doubtful:
+            print("The heater is confirmed off.")
+    tell(
+        *(f"{rig}: THE HEATER IS NOT CONFIRMED OFF. Switch it off by hand NOW." for rig in doubtful)
+    )
+    raise typer.Exit(int(bool(doubtful)))
+
+
+def _see_through(session: "Session", as_json: bool, attended: bool = False) -> None:
     from chfrig.rig import wording
     from chfrig.rig.cli.terminal import Terminal
     from chfrig.rig.stored import latest
@@ -91,7 +123,7 @@ def _see_through(session: "Session", as_json: bool) -> None:
         f"{setup.rig.rig.name}, {setup.fluid.name}"
         + (f". SIMULATED, seed {simulated.seed}." if simulated else ".")
     )
-    terminal = Terminal(setup, listen=not simulated or simulated.speed is not None)
+    terminal = Terminal(setup, listen=not attended and not (simulated and simulated.speed is None))
     try:
         ended = session.run([terminal], terminal.attach)
     finally:

@@ -50,10 +50,7 @@ class Terminal:
     def attach(self, runner: Runner) -> None:
         self._runner = runner
         if self._listen:
-            with suppress(
-                AttributeError, ValueError
-            ):  # a background job must not be stopped for reading
-                signal.signal(signal.SIGTTIN, signal.SIG_IGN)
+            allow_background_reading()
             threading.Thread(target=self._obey_typing, args=(runner,), daemon=True).start()
 
     def close(self) -> None:
@@ -121,7 +118,7 @@ class Terminal:
         )
 
     def _obey_typing(self, runner: Runner) -> None:
-        for line in _typed_lines():
+        for line in typed_lines():
             word, _, rest = line.partition(" ")
             if word not in COMMANDS:
                 word, rest = "answer", line
@@ -131,12 +128,12 @@ class Terminal:
             if not answer["ok"]:
                 self._say(f"Not done: {answer['error']}.", "yellow")
         _await_question(runner, ("confirm",))
-        self._say(
-            "Nothing can be typed here. Answer in `chfrig gui`, or start again with --yes.",
-            "yellow",
-        )
-        if not os.environ.get("CHFRIG_WINDOW") and not runner.campaign.results:
-            runner.link.trip("stop", "the pre-run check was not acknowledged; give --yes")
+        if runner.finished:
+            self._say("Nothing can be typed here: answer in `chfrig gui`.", "yellow")
+        else:
+            runner.link.trip(
+                "stop", "the pre-run check was not acknowledged; answer it, or give --yes"
+            )
 
 
 def _await_question(runner: Runner, kinds: tuple[str, ...] = tuple(HINTS)) -> None:
@@ -144,7 +141,13 @@ def _await_question(runner: Runner, kinds: tuple[str, ...] = tuple(HINTS)) -> No
         time.sleep(0.1)
 
 
-def _typed_lines() -> Iterator[str]:
+def allow_background_reading() -> None:
+    """A job in the background is otherwise suspended for reading its terminal."""
+    with suppress(AttributeError, ValueError):
+        signal.signal(signal.SIGTTIN, signal.SIG_IGN)
+
+
+def typed_lines() -> Iterator[str]:
     """Read unbuffered, since a thread that holds the buffer's lock would hang the exit."""
     pending = b""
     with suppress(OSError):

@@ -11,21 +11,21 @@ from chfrig.rig.runfile.reader import RunReader, StoredChannel
 from chfrig.rig.units import KINDS, from_si
 
 
-def unit_of(channel: StoredChannel) -> str:
+def unit_of(kind: str) -> str:
     """The unit that a channel is handed out in: SI, but with temperatures in °C."""
-    return "degC" if channel.kind == "temperature" else KINDS[channel.kind].si
+    return "degC" if kind == "temperature" else KINDS[kind].si
 
 
 def shown(values: Array, channels: Sequence[StoredChannel]) -> Array:
     """Stored values in the units of `unit_of`."""
-    zeros = [from_si(0.0, unit_of(channel), channel.kind) for channel in channels]
+    zeros = [from_si(0.0, unit_of(channel.kind), channel.kind) for channel in channels]
     return values + zeros
 
 
 class RunSource:
     def __init__(self, run: RunReader) -> None:
         self._run = run
-        self.columns = [Column(c.name, c.name, unit_of(c) or None) for c in run.channels]
+        self.columns = [Column(c.name, c.name, unit_of(c.kind) or None) for c in run.channels]
         self.notes: list[str] = []
 
     def blocks(self, indices: Sequence[int]) -> Iterator[Block]:
@@ -54,7 +54,7 @@ def summarise_run(run: RunReader) -> dict[str, Any]:
             group, low.tolist(), high.tolist(), missing.tolist(), strict=True
         ):
             least, most = (None if np.isnan(end) else end for end in ends)
-            unit = unit_of(channel) or None
+            unit = unit_of(channel.kind) or None
             columns.append(
                 {"name": channel.name, "unit": unit, "min": least, "max": most, "missing": gaps}
             )

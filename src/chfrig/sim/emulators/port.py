@@ -3,9 +3,10 @@
 from collections import deque
 from typing import Literal, Protocol
 
+from chfrig.drivers.catalogue import EMULATOR_MARK
 from chfrig.drivers.sensors import Array
 
-EMULATED = "chfrig-emulator"  # stands in each identity, where a serial number would
+EMULATED = EMULATOR_MARK  # stands in each identity, where a serial number would
 
 # Each strikes the next request for readings: its reply comes after the client's timeout, the
 # connection is dropped instead, the reply is corrupt, or the sample buffer has overrun.

@@ -1,0 +1,165 @@
+"""The guard's process. Its runner starts it, and speaks to it over standard input and output."""
+
+import gc
+import os
+import re
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+
+from filelock import Timeout
+
+from chfrig.drivers.specs import InstrumentSpec
+from chfrig.protocols.interlock import Demand
+from chfrig.rig.control import STOP_SIGNALS, ControlServer, Message, exclusive
+from chfrig.rig.guard.guard import Guard
+from chfrig.rig.guard.messages import Connected, Cut, Goodbye, Hello, Pipe, Start, receive, send
+
+TICK = 0.01
+REPORT_EVERY = 0.02
+CONNECT_WITHIN = 30.0
+RUNNER_WAITS = 10.0  # for the off to be confirmed; after that the guard carries on alone
+KEEP_RETRYING = 3600.0
+FROZEN_RUNNER = 600.0  # its unread readings are kept this long
+
+
+class Service:
+    def __init__(self, start: Start, inward: Pipe, outward: Pipe) -> None:
+        self._start, self._inward, self._outward = start, inward, outward
+        self._guard = Guard(start.settings, start.origin)
+        self._signals: list[int] = []
+        self._ending = threading.Event()
+        self._farewell: Goodbye | None = None
+        self._reported_at = time.monotonic()
+        self._reporter = threading.Thread(target=self._guarded, args=(self._report,), daemon=True)
+
+    def run(self) -> None:
+        guard = self._guard
+        # A suspended guard guards nothing, so Ctrl-Z is a stop too.
+        for number in (*STOP_SIGNALS, *filter(None, [getattr(signal, "SIGTSTP", None)])):
+            signal.signal(number, lambda number, frame: self._signals.append(number))
+        with ExitStack() as stack:
+            if refusal := self._claim(stack):
+                send(self._outward, Hello({}, refusal))
+                return
+            server = ControlServer("guard", self._start.rig, self._start.run_file, self._answer)
+            stack.callback(server.close)
+            stack.callback(self._finish)
+            threading.Thread(target=self._guarded, args=(self._listen,), daemon=True).start()
+            guard.start()
+            self._connect()
+            gc.freeze()  # or a full collection would go through every module, between reading and cut
+            self._reporter.start()
+            while not self._ending.wait(TICK):
+                self._tick()
+                if time.monotonic() > self._reported_at + FROZEN_RUNNER:
+                    break
+
+    def _claim(self, stack: ExitStack) -> str | None:
+        specs = [s.spec for s in self._start.settings.wiring.stations if s.spec.address]
+        for place, spec in {_place(spec): spec for spec in specs}.items():
+            try:
+                stack.enter_context(exclusive(place, wait=1.5))
+            except Timeout:
+                return f"Another run is using {spec.name} at {spec.address}. End it with `chfrig stop`."
+        return None
+
+    def _connect(self) -> None:
+        guard, deadline = self._guard, time.monotonic() + CONNECT_WITHIN
+        while not all(guard.connections().values()) and time.monotonic() < deadline:
+            if self._signals or self._ending.wait(TICK):
+                break
+        late = Connected(error="it has not answered. Check its cable, power and address.")
+        with suppress(OSError):
+            send(
+                self._outward,
+                Hello({name: found or late for name, found in guard.connections().items()}),
+            )
+
+    def _tick(self) -> None:
+        while self._signals:
+            self._guard.trip("stop", f"stopped by {signal.Signals(self._signals.pop()).name}")
+        self._guard.tick()
+
+    def _finish(self) -> None:
+        guard, began = self._guard, time.monotonic()
+        guard.trip("stop", "the run has ended")
+        # An instrument that never connected was never turned on by us, and is not waited for.
+        waits = all(found and not found.error for found in guard.connections().values())
+        while waits and not guard.is_off() and (waited := time.monotonic() - began) < KEEP_RETRYING:
+            time.sleep(TICK)
+            self._tick()
+            if waited > RUNNER_WAITS and not self._farewell:
+                self._farewell = Goodbye(f"{guard.doubt()} chfrig keeps trying for an hour.")
+                _tell_terminal(self._farewell.warning)
+        guard.close()
+        self._farewell = self._farewell or Goodbye()
+        if self._reporter.is_alive():
+            self._reporter.join(5)
+
+    def _guarded(self, work: Callable[[], None]) -> None:
+        """Whatever ends a thread that speaks to the runner ends the run."""
+        try:
+            work()
+        except (EOFError, OSError):
+            self._guard.trip("runner_lost", "the runner has gone")
+        finally:
+            self._ending.set()
+
+    def _listen(self) -> None:
+        while not isinstance(message := receive(self._inward), Goodbye):
+            if isinstance(message, Cut):
+                self._guard.trip(*message)
+            elif isinstance(message, Demand):
+                self._guard.demand(message)
+
+    def _report(self) -> None:
+        guard = self._guard
+        while True:
+            guard.news.wait(REPORT_EVERY)
+            guard.news.clear()
+            farewell = self._farewell
+            self._reported_at = time.monotonic()
+            send(self._outward, guard.report())
+            if farewell:
+                send(self._outward, farewell)
+                return
+
+    def _answer(self, message: Message) -> Message:
+        guard = self._guard
+        if message.get("command") == "stop":
+            guard.trip("stop", f"stopped by {str(message.get('why', 'the operator'))[:100]}")
+            deadline = time.monotonic() + 2
+            while not guard.is_off() and time.monotonic() < deadline:
+                time.sleep(TICK / 2)
+        return {"ok": True, "off": guard.is_off(), "warning": guard.doubt()}
+
+
+def _place(spec: InstrumentSpec) -> str:
+    """An instrument's address, however it was spelt."""
+    address = f"{spec.options.get('server', '')}/{spec.address}".casefold()
+    return re.sub(r"tcpip\d*", "tcpip", address.replace("localhost", "127.0.0.1"))
+
+
+def _tell_terminal(text: str | None) -> None:
+    with suppress(OSError), open("CONOUT$" if os.name == "nt" else "/dev/tty", "w") as terminal:  # noqa: PTH123
+        terminal.write(f"\a\nchfrig: {text}\n")
+
+
+def main() -> None:
+    inward, outward = os.fdopen(os.dup(0), "rb", 0), os.fdopen(os.dup(1), "wb", 0)
+    os.dup2(2, 1)  # a driver that prints must not corrupt the messages
+    sys.setswitchinterval(0.0003)
+    with suppress(AttributeError, OSError):
+        os.nice(-10)  # where that is allowed
+    start = receive(inward)
+    assert isinstance(start, Start)
+    Service(start, inward, outward).run()
+    os._exit(0)  # a driver's thread may be stuck in its library
+
+
+if __name__ == "__main__":
+    main()

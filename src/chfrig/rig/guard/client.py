@@ -1,0 +1,175 @@
+"""The runner's end of a real rig: starts the guard, watches it, and steps in if it fails."""
+
+import queue
+import subprocess
+import sys
+import threading
+import time
+from contextlib import suppress
+
+from chfrig.drivers.capabilities import InstrumentError
+from chfrig.protocols.interlock import Alarm, Demand
+from chfrig.protocols.plan import Conditions
+from chfrig.protocols.records import Prompt
+from chfrig.rig.errors import InputError
+from chfrig.rig.guard.core import GuardSettings, Report
+from chfrig.rig.guard.guard import BY_HAND, CONFIRM_WITHIN
+from chfrig.rig.guard.messages import Connected, Cut, Goodbye, Hello, Start, receive, send
+from chfrig.rig.guard.rescue import Rescue
+
+# Silence is counted in this thread's own waits, so a runner that was itself frozen blames no one.
+WAIT, WAITS_UNTIL_FROZEN = 0.05, 12
+CLOSE_WITHIN = 15.0
+
+
+class GuardLink:
+    def __init__(
+        self, settings: GuardSettings, rig: str, run_file: str | None, start: float = 0.0
+    ) -> None:
+        try:
+            self._rescue = Rescue(settings)
+        except InstrumentError as error:
+            raise InputError(f"{rig}: {error}") from None
+        self._origin = time.perf_counter() - start
+        self._outbox: queue.SimpleQueue[object] = queue.SimpleQueue()
+        self._inbox: queue.SimpleQueue[object] = queue.SimpleQueue()
+        self._reports: queue.SimpleQueue[Report] = queue.SimpleQueue()
+        self._hello: queue.SimpleQueue[Hello] = queue.SimpleQueue()
+        self._farewell: Goodbye | None = None
+        self._lost = False
+        # It shares no stream with us, so that it can outlive us while it keeps trying to cut.
+        self.process = subprocess.Popen(
+            [sys.executable, "-P", "-m", "chfrig.rig.guard"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+            bufsize=0,
+        )
+        self._outbox.put(Start(settings, self._origin, rig, run_file))
+        self._threads = [
+            threading.Thread(target=work, daemon=True)
+            for work in (self._watch, self._send, self._receive)
+        ]
+        for thread in self._threads:
+            thread.start()
+
+    def connect(self) -> dict[str, Connected]:
+        """Wait until every instrument has given a first reading, or has failed."""
+        while self._hello.empty():
+            time.sleep(WAIT / 5)  # a wait on the queue would hold Ctrl-C back on Windows
+        hello = self._hello.get()
+        if hello.refusal:
+            raise InputError(hello.refusal)
+        return hello.instruments
+
+    def exchange(self, demand: Demand) -> Report:
+        self._outbox.put(demand)
+        with suppress(queue.Empty):
+            return self._drain([self._reports.get(timeout=WAIT)])
+        return self.remainder()
+
+    def remainder(self) -> Report:
+        return self._drain([])
+
+    def trip(self, reason: str, detail: str) -> None:
+        self._outbox.put(Cut(reason, detail))
+
+    def attend(self, conditions: Conditions, prompt: Prompt | None) -> None:
+        """A person attends to a real rig."""
+
+    def inject(self, fault: str) -> None:
+        raise InputError("faults can be injected only into a simulated rig")
+
+    def true_chf(self) -> None:
+        """Nobody knows it."""
+
+    def close(self) -> str | None:
+        self._outbox.put(Goodbye())
+        self._threads[0].join(CLOSE_WITHIN)
+        if self._farewell is None and not self._lost:
+            self._step_in("the guard did not end when asked")
+        if self._farewell and self._farewell.warning:
+            return self._farewell.warning
+        with suppress(subprocess.TimeoutExpired):
+            self.process.wait(5)
+        deadline = time.monotonic() + CLOSE_WITHIN
+        while self._lost and self._rescue.unconfirmed and time.monotonic() < deadline:
+            time.sleep(WAIT)
+        return self._doubt()
+
+    def _now(self) -> float:
+        return time.perf_counter() - self._origin
+
+    def _doubt(self) -> str | None:
+        if not (self._lost and self._rescue.unconfirmed):
+            return None
+        names = ", ".join(sorted(self._rescue.unconfirmed))
+        return f"THE HEATER'S STATE IS UNKNOWN: the guard has failed, and {names} cannot be reached. {BY_HAND}"
+
+    def _drain(self, reports: list[Report]) -> Report:
+        while not self._reports.empty():
+            reports.append(self._reports.get())
+        return Report(
+            self._now(),
+            [block for report in reports for block in report.blocks],
+            [alarm for report in reports for alarm in report.alarms],
+            [notice for report in reports for notice in report.notices],
+            tuple(trace for report in reports for trace in report.traces),
+        )
+
+    def _send(self) -> None:
+        assert self.process.stdin
+        with self.process.stdin as pipe, suppress(OSError):
+            while True:
+                send(pipe, message := self._outbox.get())
+                if isinstance(message, Goodbye):
+                    return
+
+    def _receive(self) -> None:
+        assert self.process.stdout
+        with self.process.stdout as pipe, suppress(EOFError, OSError):
+            while True:
+                self._inbox.put(message := receive(pipe))
+                if isinstance(message, Goodbye):
+                    return
+        self._inbox.put(None)
+
+    def _watch(self) -> None:
+        hello = self._inbox.get()
+        if not isinstance(hello, Hello):
+            hello = Hello(
+                {}, "The guard could not start. Is chfrig installed whole? Try installing it again."
+            )
+        self._hello.put(hello)
+        self._farewell, waits = Goodbye() if hello.refusal else None, 0
+        while self._farewell is None:
+            try:
+                message, waits = self._inbox.get(timeout=WAIT), 0
+            except queue.Empty:
+                waits += 1
+                if waits < WAITS_UNTIL_FROZEN:
+                    continue
+                message = "the guard froze"
+            if isinstance(message, Report):
+                self._reports.put(message)
+            elif isinstance(message, Goodbye):
+                self._farewell = message
+                # The guard ends by itself only if something went wrong inside it.
+                self._tell("guard_lost", "the guard has ended")
+            else:
+                self._step_in(str(message or "the guard died"))
+                return
+
+    def _step_in(self, why: str) -> None:
+        self._lost = True
+        self.process.kill()
+        self._rescue.start()
+        self._tell("guard_lost", why)
+        time.sleep(CONFIRM_WITHIN)
+        if doubt := self._doubt():
+            self._reports.put(
+                Report(self._now(), [], [], [Alarm(self._now(), "danger", None, doubt)])
+            )
+
+    def _tell(self, reason: str, detail: str) -> None:
+        self._reports.put(Report(self._now(), [], [Alarm(self._now(), reason, None, detail)], []))

@@ -1,0 +1,155 @@
+"""Joins the instruments' threads to the interlock, and sees each cut through to its read-back."""
+
+import math
+import threading
+import time
+
+from chfrig.drivers.catalogue import OPERATOR
+from chfrig.protocols.interlock import Alarm, Demand
+from chfrig.protocols.readings import Block
+from chfrig.rig.guard.core import GuardCore, GuardSettings, Report
+from chfrig.rig.guard.messages import Connected
+from chfrig.rig.guard.worker import Wanted, Worker
+
+CONFIRM_WITHIN = 1.0
+POWER_FALLS_WITHIN = 3.0
+REPEAT_WARNING = 10.0
+BY_HAND = "Switch the heater off by hand NOW."
+
+
+class Guard:
+    """Any thread may call it. Nothing done under its lock waits for anything."""
+
+    def __init__(self, settings: GuardSettings, origin: float) -> None:
+        self._origin, self._wiring = origin, settings.wiring
+        self._lock = threading.Lock()
+        self._core = GuardCore(settings, self.now())
+        self._core.interlock.on_trip = self._on_trip
+        stations = [s for s in settings.wiring.stations if s.spec.driver != OPERATOR]
+        self._workers = {s.spec.name: Worker(s, settings.folder, self.now, self) for s in stations}
+        self._heating = [worker for worker in self._workers.values() if worker.heats]
+        self._can_cut = bool(
+            self._wiring.supply or {"heater", "contactor"} & set(self._wiring.lines)
+        )
+        self._traces: list[Block] = []
+        self._failures: dict[str, tuple[str, float]] = {}
+        self._lit_at = self._recut_at = self._sure_at = self.now()
+        self._warned_at = -math.inf
+        self.news = threading.Event()
+
+    def now(self) -> float:
+        return time.perf_counter() - self._origin
+
+    def start(self) -> None:
+        for worker in sorted(self._workers.values(), key=lambda worker: not worker.heats):
+            worker.start()
+
+    def connections(self) -> dict[str, Connected | None]:
+        return {name: worker.connected for name, worker in self._workers.items()}
+
+    def reading(self, block: Block) -> None:
+        with self._lock:
+            self._core.feed(block, self.now())
+            self._publish()
+
+    def trace(self, block: Block) -> None:
+        with self._lock:
+            self._traces.append(block)
+
+    def failure(self, name: str, text: str) -> None:
+        """Silence deals with a sensor's instrument. One that heats goes off as it reconnects."""
+        now = self.now()
+        if self._workers[name].heats:
+            self.trip("heater_link", f"{name} failed: {text}")
+        with self._lock:
+            last_text, last_time = self._failures.get(name, ("", -math.inf))
+            if now - last_time > (60 if text == last_text else 1):
+                self._failures[name] = (text, now)
+                self._core.interlock.notices.append(Alarm(now, "warning", None, f"{name}: {text}"))
+
+    def demand(self, demand: Demand) -> None:
+        with self._lock:
+            self._core.demand(demand, self.now())
+            self._publish()
+
+    def trip(self, reason: str, detail: str) -> None:
+        with self._lock:
+            self._core.interlock.trip(Alarm(self.now(), reason, None, detail))
+            self._publish()
+
+    def tick(self) -> None:
+        with self._lock:
+            now, interlock = self.now(), self._core.interlock
+            interlock.tick(now)
+            self._publish()
+            if interlock.power:
+                self._lit_at = now
+            elif interlock.tripped and interlock.drawing_power and now > self._recut_at + 1:
+                self._recut_at = now
+                self._cut_all()
+            if not interlock.tripped or not self._unconfirmed():
+                self._sure_at = now
+            warning = self.doubt()
+            if warning and now > self._warned_at + REPEAT_WARNING:
+                self._warned_at = now
+                interlock.notices.append(Alarm(now, "danger", None, warning))
+            elif self._warned_at > -math.inf and self.is_off():
+                self._warned_at = -math.inf
+                interlock.notices.append(
+                    Alarm(now, "warning", None, "The heater is now confirmed off.")
+                )
+
+    def is_off(self) -> bool:
+        """Whether each instrument has read back off, and no fresh reading shows power."""
+        return not self._unconfirmed() and not self._core.power_flows(self.now())
+
+    def doubt(self) -> str | None:
+        """Why the heater is not known to be off, after a trip."""
+        if not self._core.interlock.tripped:
+            return None
+        if (silent := self._unconfirmed()) and self.now() > self._sure_at + CONFIRM_WITHIN:
+            return f"THE HEATER'S STATE IS UNKNOWN: {', '.join(silent)} has not confirmed that it is off. {BY_HAND}"
+        overdue = not self._can_cut or self.now() > self._lit_at + POWER_FALLS_WITHIN
+        if overdue and self._core.power_flows(self.now()):
+            return f"THE HEATER IS STILL DRAWING POWER, and chfrig cannot cut it. {BY_HAND}"
+        return None
+
+    def report(self) -> Report:
+        with self._lock:
+            traces, self._traces = self._traces, []
+            return self._core.report(self.now())._replace(traces=tuple(traces))
+
+    def close(self) -> None:
+        for worker in self._workers.values():
+            worker.close()
+        deadline = self.now() + 2
+        for worker in self._workers.values():
+            worker.join(max(deadline - self.now(), 0))
+
+    def _unconfirmed(self) -> list[str]:
+        return [worker.name for worker in self._heating if not worker.confirmed_off.is_set()]
+
+    def _on_trip(self, alarm: Alarm) -> None:
+        self._cut_all()
+        time.sleep(0)  # lets the cutting threads run before anything else is worked out
+        self._recut_at = self.now()
+        for worker in self._workers.values():
+            worker.keep_trace(alarm.time)
+        self.news.set()
+
+    def _cut_all(self) -> None:
+        for worker in self._heating:
+            worker.cut()
+
+    def _publish(self) -> None:
+        drive, shares = self._core.setting(self.now())
+        for name, worker in self._workers.items():
+            lines = [
+                (line, shares[key])
+                for key, line in self._wiring.lines.items()
+                if line.instrument == name and key in shares
+            ]
+            driving = name == self._wiring.supply and drive.volts > 0
+            lit = driving or any(share > 0 and line.output.off is not None for line, share in lines)
+            signals = tuple((line.output.name, line.signal(share)) for line, share in lines)
+            worker.want(Wanted(not lit, drive if driving else None, signals))

@@ -1,0 +1,113 @@
+"""The simulated rig in real time, with an emulator in front of each of its instruments."""
+
+import math
+import threading
+import time
+from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib import import_module
+from typing import NamedTuple
+
+from chfrig.drivers.catalogue import CATALOGUE
+from chfrig.drivers.sensors import Array
+from chfrig.drivers.wiring import Station
+from chfrig.sim.emulators.port import Emulator, Mishap
+from chfrig.sim.rig import SimulatedRig
+
+KEEP_UP_EVERY = 0.05
+# By the module of the driver; any other speaks SCPI.
+EMULATORS = {
+    "daqmx": "daqmx:DaqmxEmulator",
+    "modbus": "modbus:ModbusEmulator",
+    "coriolis": "modbus:ModbusEmulator",
+}
+
+
+class Heard(NamedTuple):
+    time: float  # of the performance counter, which all processes share
+    instrument: str
+    command: str
+
+
+class LiveRig:
+    def __init__(self, rig: SimulatedRig, speed: float) -> None:
+        self._rig, self._speed = rig, speed
+        self._lock = threading.RLock()
+        self._began = time.perf_counter()
+        self._stopping = threading.Event()
+        self.journal: deque[Heard] = deque(maxlen=10_000)
+        self.switched: deque[tuple[float, bool]] = deque(
+            [(self._began, False)], maxlen=1000
+        )  # the heater
+        stations = [s for s in rig.model.wiring.stations if s.spec.driver in CATALOGUE]
+        self.ports = {station.spec.name: RigPort(self, station) for station in stations}
+        self.emulators = {s.spec.name: _emulator(s, self.ports[s.spec.name]) for s in stations}
+        threading.Thread(target=self._keep_up, daemon=True).start()
+
+    @contextmanager
+    def now(self) -> Iterator[SimulatedRig]:
+        """The rig, brought up to the present, for one thread at a time."""
+        with self._lock:
+            rig, moment = self._rig, time.perf_counter()
+            rig.advance((moment - self._began) * self._speed)
+            yield rig
+            if (on := rig.heater_volts > 0) != self.switched[-1][1]:
+                self.switched.append((moment, on))
+
+    def is_silent(self, instrument: str) -> bool:
+        return instrument in self._rig.silent
+
+    def stop(self) -> None:
+        self._stopping.set()
+        for emulator in self.emulators.values():
+            emulator.stop()
+
+    def _keep_up(self) -> None:
+        while not self._stopping.wait(KEEP_UP_EVERY):
+            with self.now():
+                pass
+
+
+class RigPort:
+    def __init__(self, live: LiveRig, station: Station) -> None:
+        self._live, self._station = live, station
+        self.mishaps: deque[Mishap] = deque()
+        self.slowness = 0.0
+        self.forced: dict[str, float] = {}  # signals by input, whatever the rig does
+
+    @property
+    def hang(self) -> float:
+        return math.inf if self._live.is_silent(self._station.spec.name) else self.slowness
+
+    def signals(self, rows: int = 1) -> Array:
+        with self._live.now() as rig:
+            signals = rig.signals(self._station, [rig.truths(self._station)] * rows)
+        for column, wanted in enumerate(self._station.spec.inputs):
+            if wanted.name in self.forced:
+                signals[:, column] = self.forced[wanted.name]
+        return signals
+
+    def set_supply(self, volts: float, amps: float) -> None:
+        with self._live.now() as rig:
+            rig.drive(volts, amps, {})
+
+    def set_output(self, name: str, signal: float) -> None:
+        with self._live.now() as rig:
+            lines, place = rig.model.wiring.lines.items(), (self._station.spec.name, name)
+            shares = {
+                key: line.share(signal)
+                for key, line in lines
+                if (line.instrument, line.output.name) == place
+            }
+            rig.drive(rig.volts, rig.amps, shares)
+
+    def heard(self, command: str) -> None:
+        self._live.journal.append(Heard(time.perf_counter(), self._station.spec.name, command))
+
+
+def _emulator(station: Station, port: RigPort) -> Emulator:
+    family = CATALOGUE[station.spec.driver].target.partition(":")[0]
+    module, _, name = EMULATORS.get(family, "scpi:ScpiEmulator").partition(":")
+    emulator: Emulator = getattr(import_module(f"{__package__}.{module}"), name)(station.spec, port)
+    return emulator
