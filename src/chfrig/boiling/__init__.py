@@ -1,6 +1,7 @@
 """The physics of flow boiling: fluids, geometry, data reduction and CHF correlations, in SI."""
 
 from chfrig.boiling.catalogue import get_fluid
+from chfrig.boiling.choking import choking_flux
 from chfrig.boiling.correlations import CORRELATIONS, Correlation
 from chfrig.boiling.errors import PhysicsError
 from chfrig.boiling.fluid import FLUID_COLUMNS, Fluid, Saturation, fluid_from_table
@@ -27,6 +28,7 @@ __all__ = [
     "Section",
     "WallReading",
     "chf_uncertainty",
+    "choking_flux",
     "fluid_from_table",
     "get_fluid",
     "predict",
