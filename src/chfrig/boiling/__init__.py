@@ -3,6 +3,7 @@
 from chfrig.boiling.catalogue import get_fluid
 from chfrig.boiling.choking import choking_flux
 from chfrig.boiling.correlations import CORRELATIONS, Correlation
+from chfrig.boiling.envelope import DesignPoint, HeatSink
 from chfrig.boiling.errors import PhysicsError
 from chfrig.boiling.fluid import FLUID_COLUMNS, Fluid, Saturation, fluid_from_table
 from chfrig.boiling.geometry import Section
@@ -16,7 +17,9 @@ __all__ = [
     "CORRELATIONS",
     "FLUID_COLUMNS",
     "Correlation",
+    "DesignPoint",
     "Fluid",
+    "HeatSink",
     "Measured",
     "PhysicsError",
     "PointPredictions",

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from chfrig import __version__
-from chfrig.rig.cli import instruments, logs, running
+from chfrig.rig.cli import calibrating, design, instruments, logs, running
 from chfrig.rig.errors import InputError
 
 COMMANDS = (
@@ -17,10 +17,12 @@ COMMANDS = (
     running.run,
     running.resume,
     running.stop,
+    running.rehearse,
     instruments.emulate,
     logs.replay,
     logs.curve,
     logs.inspect,
+    design.design,
 )
 
 
@@ -49,6 +51,10 @@ def make_app() -> typer.Typer:
     )
     for command in COMMANDS:
         app.command()(command)
+    calibrate = typer.Typer(help="Calibrate sensors, and the heat loss.", no_args_is_help=True)
+    for command in (calibrating.heat_loss, calibrating.sensors):
+        calibrate.command()(command)
+    app.add_typer(calibrate, name="calibrate")
     return app
 
 
