@@ -66,7 +66,7 @@ _ALL = (
     ),
     Correlation(
         "zhang", f"Zhang, Hibiki, Mishima and Mi, {_IJHMT} 49 (2006) 1058-1072", formulas.zhang,
-        _valid("Water", diameter=(0.33e-3, 6.22e-3), slenderness=(1, 975),
+        _valid("Water", diameter=(0.33e-3, 3e-3), slenderness=(1, 975),
                mass_flux=(5.33, 134e3), pressure=(1e5, 190e5), outlet_quality=_SATURATED),
     ),
     Correlation(

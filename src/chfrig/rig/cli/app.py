@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from chfrig import __version__
-from chfrig.rig.cli import calibrating, design, instruments, logs, running
+from chfrig.rig.cli import calibrating, correlations, design, instruments, logs, running
 from chfrig.rig.errors import InputError
 
 COMMANDS = (
@@ -22,6 +22,8 @@ COMMANDS = (
     logs.replay,
     logs.curve,
     logs.inspect,
+    correlations.predict,
+    correlations.assess,
     design.design,
 )
 
@@ -52,8 +54,8 @@ def make_app() -> typer.Typer:
     for command in COMMANDS:
         app.command()(command)
     calibrate = typer.Typer(help="Calibrate sensors, and the heat loss.", no_args_is_help=True)
-    for command in (calibrating.heat_loss, calibrating.sensors):
-        calibrate.command()(command)
+    calibrate.command()(calibrating.heat_loss)
+    calibrate.command()(calibrating.sensors)
     app.add_typer(calibrate, name="calibrate")
     return app
 

@@ -1,0 +1,230 @@
+"""predict and assess."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from chfrig.rig.cli import common
+from chfrig.rig.cli.common import amount, emit, figure, table, tell
+from chfrig.rig.errors import InputError
+
+if TYPE_CHECKING:
+    from chfrig.boiling.fitting import PowerLaw
+    from chfrig.rig.assessment.points import Measurements
+
+CELSIUS = 273.15
+MOST_REASONS_SHOWN = 12
+# The kind of each condition that can be typed.
+_KINDS = {
+    "mass_flux": "mass_flux",
+    "inlet_temperature": "temperature",
+    "inlet_subcooling": "temperature_difference",
+    "outlet_pressure": "pressure",
+    "saturation_temperature": "temperature",
+}
+
+
+def predict(
+    context: typer.Context,
+    rig: common.Rig,
+    mass_flux: Annotated[str | None, typer.Option(help='Such as "228 kg/m2s".')] = None,
+    inlet_temperature: Annotated[str | None, typer.Option(help='Such as "30 degC".')] = None,
+    inlet_subcooling: Annotated[str | None, typer.Option(help='Or this: "10 K".')] = None,
+    outlet_pressure: Annotated[str | None, typer.Option(help='Such as "1.13 bar".')] = None,
+    saturation_temperature: Annotated[str | None, typer.Option(help='Or this: "100 degC".')] = None,
+    fluid: Annotated[str | None, typer.Option(help="Another fluid than the rig's.")] = None,
+    as_json: common.Json = False,
+) -> None:
+    """Predict CHF by every correlation. Conditions left out are the preset's."""
+    from chfrig import boiling
+    from chfrig.rig.assessment.conditions import operating_point
+    from chfrig.rig.assessment.reading import named_fluid
+    from chfrig.rig.config.setup import load_setup
+
+    typed = {
+        key: amount(text, kind, f"--{key.replace('_', '-')}", zero=key == "inlet_subcooling")
+        for key, kind in _KINDS.items()
+        if (text := context.params[key]) is not None
+    }
+    setup = load_setup(rig)
+    coolant = named_fluid(fluid, setup.fluid) if fluid else setup.fluid
+    flux, inlet, pressure = operating_point(setup, coolant, typed)
+    predictions = boiling.predict(setup.section, coolant, flux, inlet, pressure)
+    if coolant.estimated:
+        tell(f"Estimated properties of {coolant.name}: {', '.join(coolant.estimated)}.")
+    if as_json:
+        methods = {
+            name: {
+                "wall_w_m2": each.wall_flux,
+                "base_w_m2": each.base_flux,
+                "in_range": each.in_range,
+                "reasons": each.reasons,
+                "source": boiling.CORRELATIONS[name].source,
+            }
+            for name, each in predictions.items()
+        }
+        conditions = {
+            "fluid": coolant.name,
+            "mass_flux_kg_m2_s": flux,
+            "inlet_temperature_c": inlet - CELSIUS,
+            "outlet_pressure_pa": pressure,
+        }
+        emit(conditions | {"methods": methods})
+        return
+    subcooling = coolant.saturation_temperature(pressure) - inlet
+    print(
+        f"{coolant.name} at {flux:.5g} kg/(m²·s), inlet {inlet - CELSIUS:.4g} °C "
+        f"({subcooling:z.1f} K subcooled), outlet {pressure / 1e5:.4g} bar\n"
+    )
+    rows = [
+        (
+            name,
+            figure(each.wall_flux, 1e4, ".1f"),
+            figure(each.base_flux, 1e4, ".1f"),
+            "in range" if each.in_range else "OUT: " + "; ".join(each.reasons),
+        )
+        for name, each in sorted(predictions.items(), key=lambda item: not item[1].in_range)
+    ]
+    table(("method", "wall (W/cm²)", "base (W/cm²)", "range"), rows, left=(0, 3))
+
+
+def assess(
+    context: typer.Context,
+    files: Annotated[list[Path], typer.Argument(metavar="TABLE...", help="Tables or run files.")],
+    fluid: Annotated[str | None, typer.Option(help="The fluid, or the one to pick out.")] = None,
+    column: Annotated[
+        list[str] | None, typer.Option(metavar="QUANTITY=COL", help="Name a column.")
+    ] = None,
+    unit: Annotated[
+        list[str] | None, typer.Option(metavar="QUANTITY=UNIT", help="Give a column's unit.")
+    ] = None,
+    all_points: Annotated[
+        bool, typer.Option("--all-points", help="Score points outside a method's range too.")
+    ] = False,
+    only: Annotated[
+        list[str] | None, typer.Option(help='Keep some points: "pressure <= 10 bar".')
+    ] = None,
+    rig: Annotated[
+        str | None, typer.Option(help="A rig file or preset, for what a table lacks.")
+    ] = None,
+    diameter: Annotated[str | None, typer.Option(help="Heated diameter, if it lacks one.")] = None,
+    length: Annotated[str | None, typer.Option(help="Heated length, if it lacks one.")] = None,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Save a parity plot: .png, .pdf or .svg.")
+    ] = None,
+    fit: Annotated[bool, typer.Option("--fit", help="Fit Bo = C·r^a·We^b·l^c.")] = False,
+    as_json: common.Json = False,
+    decimal: common.Decimal = None,
+    separator: common.Separator = None,
+    encoding: common.Encoding = None,
+    sheet: common.Sheet = None,
+    header_line: common.HeaderLine = None,
+) -> None:
+    """Score the correlations against measured CHF."""
+    import numpy as np
+
+    from chfrig.boiling.fitting import fit_power_law
+    from chfrig.rig.assessment.columns import assignments
+    from chfrig.rig.assessment.points import parse_limit
+    from chfrig.rig.assessment.reading import Given, named_fluid, read_measurements
+    from chfrig.rig.assessment.scores import Comparison, compare, measured_flux
+
+    section = rig_fluid = None
+    if rig:
+        from chfrig.rig.config.setup import load_setup
+
+        setup = load_setup(rig)
+        section, rig_fluid = setup.section, setup.fluid
+    given = Given(
+        columns=assignments(column or (), "--column"),
+        units=assignments(unit or (), "--unit"),
+        limits=[parse_limit(text) for text in only or ()],
+        diameter=amount(diameter, "length", "--diameter") if diameter else None,
+        length=amount(length, "length", "--length") if length else None,
+        fluid=named_fluid(fluid, rig_fluid) if fluid else None,
+        rig_fluid=rig_fluid,
+        section=section,
+        options=common.read_options(context),
+    )
+    sources = [read_measurements(file, given) for file in files]
+    for source in sources:
+        tell(*_account(source))
+    groups = [group for source in sources for group in source.groups]
+    if not groups:
+        raise InputError("No row can be scored. The lines above say why each was left out.")
+    simulated = any(source.simulated and source.groups for source in sources)
+    comparisons, measured = compare(groups, all_points), measured_flux(groups)
+    result: dict[str, Any] = {
+        "methods": {name: each.score() for name, each in comparisons.items()},
+        "points": len(measured),
+        "all_points": all_points,
+        "simulated": simulated,
+        "files": [
+            {key: getattr(source, key) for key in ("file", "rows", "columns", "left_out", "notes")}
+            for source in sources
+        ],
+    }
+    if fit:
+        law = fit_power_law([group.flow for group in groups], measured)
+        every = np.ones(len(measured), dtype=bool)
+        checked = Comparison(measured, law.cross_validated_flux, every)
+        result["fit"] = _fit_result(law, Comparison(measured, law.wall_flux, every).score())
+        result["fit"]["cross_validated"] = checked.score()
+        comparisons["fit, cross-validated"] = checked
+    if plot:
+        from chfrig.rig.figures.parity import parity_figure
+        from chfrig.rig.figures.style import save
+
+        save(parity_figure(comparisons, simulated), plot)
+        tell(f"Saved {plot}.")
+    if as_json:
+        emit(result)
+    else:
+        _show_scores(result)
+
+
+def _account(source: "Measurements") -> list[str]:
+    """What was taken from a file, and what was not."""
+    used = source.rows - source.left_out.total()
+    lines = [f"{quantity}: column {header!r}" for quantity, header in source.columns.items()]
+    reasons = source.left_out.most_common()
+    lines += [f"Left out {count:,}: {why}" for why, count in reasons[:MOST_REASONS_SHOWN]]
+    if others := sum(count for _, count in reasons[MOST_REASONS_SHOWN:]):
+        lines.append(f"Left out {others:,} for other reasons, which --json lists")
+    mark = ", SIMULATED" if source.simulated else ""
+    title = f"{source.file}: {used:,} of {source.rows:,} points usable{mark}"
+    return [title, *(f"  {line}" for line in (*lines, *source.notes))]
+
+
+def _fit_result(law: "PowerLaw", score: dict[str, Any]) -> dict[str, Any]:
+    exponents = {name: each._asdict() for name, each in law.exponents.items()}
+    return {"constant": law.constant, "exponents": exponents} | score
+
+
+def _show_scores(result: dict[str, Any]) -> None:
+    if result["simulated"]:
+        print("SIMULATED points are included: they are no evidence for any correlation.")
+    ranked = sorted(
+        result["methods"].items(), key=lambda item: (not item[1]["points"], item[1]["mae_percent"])
+    )
+    keys = ("mae_percent", "mre_percent", "within_20_percent", "within_30_percent")
+    table(
+        ("method", "points", "MAE (%)", "mean error (%)", "within 20 %", "within 30 %"),
+        [
+            (name, f"{score['points']:,}", *(figure(score[key], 1, "z.1f") for key in keys))
+            for name, score in ranked
+        ],
+    )
+    if not result["all_points"]:
+        print("Each method is scored on the points in its range; --all-points scores them all.")
+    if fit := result.get("fit"):
+        a, b, c = (each["value"] for each in fit["exponents"].values())
+        print(f"\nFit: Bo = {fit['constant']:.5g} · r^{a:.4f} · We^{b:.4f} · l^{c:.4f}")
+        for name, each in fit["exponents"].items():
+            if why := each["held_because"]:
+                print(f"  {name} is not fitted, since {why}: held at Qu and Mudawar's value")
+            else:
+                print(f"  {name} has a standard error of {each['standard_error']:.2g}")
+        checked = fit["cross_validated"]["mae_percent"]
+        print(f"  MAE {fit['mae_percent']:.1f} %; cross-validated (leave one out) {checked:.1f} %")
