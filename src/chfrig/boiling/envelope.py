@@ -21,7 +21,7 @@ LIMIT_NAMES: Mapping[str | None, str] = {
     None: "the heat sink's width",
 }
 _TRIALS = 17  # in each round of a search, which narrows its bracket sixteenfold
-_FIN_TRIALS = 96
+_FIN_TRIALS = 48
 # Far wider than any heat sink, and narrow enough that no group overflows.
 _LENGTHS = (1e-7, 100.0)
 _MASS_FLOWS = (1e-12, 1e4)
@@ -77,7 +77,7 @@ class HeatSink:
         to_vapour = np.max(below.h_f + below.h_fg) - inlet.h_f - self.inlet_quality * inlet.h_fg
         area = self._channels(channel, fin) * (channel + fin) * self.length
         trials = flow * to_vapour / area * np.linspace(0, 1.1, _TRIALS)
-        flux, limit = _last_safe(lambda q: self._march(flow, channel, fin, q).limit, trials, 5)
+        flux, limit = _last_safe(lambda q: self._march(flow, channel, fin, q).limit, trials, 4)
         return self._points(flow, channel, fin, flux, limit, sought="heat_flux")
 
     def max_fin_width(

@@ -49,7 +49,8 @@ def departures(marched: Marched, fluid: Fluid) -> list[tuple[str, ...]]:
         found[f"{part}: the fluid is not {' or '.join(fluids)}"] = np.full(count, other)
         for (label, unit), (low, high) in bounds.items():
             ends = [np.broadcast_to(end[label, unit], count) for end in _groups(marched, fluid)]
-            found[f"{part}: {label} is below {low:g}{unit}"] = np.minimum(*ends) < low
+            least = np.minimum(*ends)  # zero only for the boiling number of unheated flow
+            found[f"{part}: {label} is below {low:g}{unit}"] = (least > 0) & (least < low)
             found[f"{part}: {label} is above {high:g}{unit}"] = np.maximum(*ends) > high
     section = marched.inlet.channel.section
     covered = section.channels * (section.width + section.fin_width) * section.heated_length

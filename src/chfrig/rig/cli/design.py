@@ -1,5 +1,6 @@
 """design."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
@@ -22,7 +23,7 @@ _COLUMNS = (
     ("ml/min", "volume_flow_m3_s", 1e-6 / 60, ".5g"),
     ("g/s", "mass_flow_kg_s", 1e-3, ".4g"),
     ("channel (µm)", "channel_width_m", 1e-6, ".5g"),
-    ("fin (µm)", "fin_width_m", 1e-6, ".0f"),
+    ("fin (µm)", "fin_width_m", 1e-6, ".5g"),
     ("N", "channels", 1, ".0f"),
     ("G (kg/(m²·s))", "mass_flux_kg_m2_s", 1, ".0f"),
     ("q (W/cm²)", "heat_flux_w_m2", 1e4, ".1f"),
@@ -104,6 +105,8 @@ def design(
         emit(top | about | {"notes": notes, "points": rows})
     else:
         header = [f"max {name}" if key == sought else name for name, key, _, _ in _COLUMNS]
+        if load:
+            rows = [row | {sought: row[sought] and _microns(row[sought]) / 1e6} for row in rows]
         cells = [[*(figure(row[k], s, f) for _, k, s, f in _COLUMNS), row["limit"]] for row in rows]
         table([*header, "limit"], cells, left=(len(header),))
         print(_verdict(best, density, for_fin=bool(load)), flush=True)
@@ -158,6 +161,11 @@ def _notes(fluid: "Fluid", found: Sequence["DesignPoint"]) -> list[str]:
     return notes
 
 
+def _microns(widest_fin: float) -> int:
+    """Rounded down: a fin a little wider may leave room for one channel fewer."""
+    return math.floor(widest_fin * 1e6 + 1e-9)
+
+
 def _verdict(best: "DesignPoint", density: float, for_fin: bool) -> str:
     from chfrig.boiling.envelope import LIMIT_NAMES
 
@@ -167,7 +175,7 @@ def _verdict(best: "DesignPoint", density: float, for_fin: bool) -> str:
     if best.heat_flux is None:
         return f"No heat flux is safe: the flow meets a limit even unheated: {limit}."
     if for_fin:
-        fin, channel = best.fin_width * 1e6, best.channel_width * 1e6
-        return f"Widest fin {fin:.0f} µm, with channels of {channel:.5g} µm; limited by {limit}."
+        fin, channel = _microns(best.fin_width), best.channel_width * 1e6
+        return f"Widest fin {fin} µm, with channels of {channel:.5g} µm; limited by {limit}."
     flux, flow = best.heat_flux / 1e4, best.mass_flow / density * 6e7
     return f"Maximum base heat flux {flux:.1f} W/cm², at {flow:.5g} ml/min; limited by {limit}."
