@@ -93,6 +93,7 @@ def test_one_point_however_it_is_written(assess, header, row, words):
     ("header", "row", "words", "mend"),
     [
         (HEADER, ROW, (), "--fluid"),
+        (f"{HEADER},wall CHF", f"{ROW},11", WATER, '--unit "wall_chf=W/cm2"'),
         (HEADER, ROW, RIG, '--column "base_chf=CHF (W/cm2)"'),
         (HEADER.replace("G (kg/m2s)", "G"), ROW, WATER, '--unit "mass_flux=kg/m2s"'),
         (HEADER.replace("D (mm)", "foo"), ROW, WATER, "--diameter"),

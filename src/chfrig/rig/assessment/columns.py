@@ -108,15 +108,9 @@ class Columns:
 
     def first(self, *quantities: str) -> Found | None:
         """The first of these alternatives that the table has; one that the user named leads."""
-        refusals = []
         for quantity in [q for q in quantities if q in self.named] or quantities:
-            try:
-                if found := self._numbers(quantity):
-                    return found
-            except _NoUnit as refusal:
-                refusals.append(refusal)
-        if refusals:
-            raise refusals[0]
+            if found := self._numbers(quantity):
+                return found
         return None
 
     def need(self, *quantities: str, mend: str = "") -> Found:
@@ -158,7 +152,7 @@ class Columns:
             if quantity in self.named or quantity in self._units or not other:
                 example = split_quantity(KINDS[QUANTITIES[quantity].kinds[0]].example)[1] or "-"
                 problem = f"is in {unit!r}, which is no unit of" if unit else "has no unit for"
-                raise _NoUnit(
+                raise InputError(
                     f"{self.log.path}: column {column.header!r} {problem} {quantity}. Put the unit "
                     f'in the header, or give it like --unit "{quantity}={example}".'
                 )
@@ -182,10 +176,6 @@ class Columns:
 
     def _unit(self, quantity: str, column: Column) -> str:
         return self._units.get(quantity) or (_match(quantity, column) or (0, column.unit or ""))[1]
-
-
-class _NoUnit(InputError):
-    """Matters only if no other column can stand in."""
 
 
 def _match(quantity: str, column: Column) -> tuple[int, str] | None:
