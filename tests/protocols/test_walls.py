@@ -131,3 +131,7 @@ def test_only_small_and_brief_spikes_are_tolerated(height, rows, cut):
     found = dict(watch(wall, power, spike_size=35))
     assert "spike" in found
     assert ("excursion" in found) == cut
+
+
+def test_tolerating_spikes_does_not_turn_a_quick_step_into_an_excursion():
+    assert watch(*staircase(lag=3), period=0.02, spike_size=35) == []

@@ -2,15 +2,17 @@ from pathlib import Path
 
 import pytest
 
+from bench.cases import preset
 from chfrig.rig.config.setup import load_setup
 from chfrig.rig.config.sources import PRESETS
+from chfrig.rig.precheck import cautions
 
 
 @pytest.mark.parametrize("name", PRESETS)
 def test_init_writes_files_that_mean_what_the_preset_does(chfrig, name):
     assert chfrig("init", name, "new").status == 0
-    written, preset = load_setup("new/rig.toml", "new/protocol.toml"), load_setup(name)
-    assert (written.rig, written.protocol) == (preset.rig, preset.protocol)
+    written, original = load_setup("new/rig.toml", "new/protocol.toml"), load_setup(name)
+    assert (written.rig, written.protocol) == (original.rig, original.protocol)
     assert chfrig("init", name, "new").status == 2
 
 
@@ -107,3 +109,20 @@ def test_files_from_windows_editors_with_typed_units_mean_the_same(chfrig, encod
 def test_a_misspelt_preset_or_fault_gets_a_suggestion(chfrig):
     assert "'qu-mudawar'" in chfrig("run", "qu-mudwar", "--sim").err
     assert "'pump-stop'" in chfrig("run", "qu-mudawar", "--sim", "--fault", "pump-stp@3s").err
+
+
+@pytest.mark.parametrize(
+    ("protocol", "words"),
+    [
+        ('[conditions]\nmass_flux = "500 kg/m2s"\noutlet_pressure = "0.15 bar"', "may choke"),
+        ('[steps]\nfirst = "150 W/cm2"', "start lower"),
+        ('[chf]\nexcursion = "off"', "only the temperature limits"),
+    ],
+)
+def test_the_pre_run_check_warns(protocol, words):
+    assert words in " ".join(cautions(preset("qu-mudawar", protocol), {}))
+
+
+@pytest.mark.parametrize("name", ["qu-mudawar", "mauro-split-flow"])
+def test_the_copper_presets_draw_no_warning(name):
+    assert cautions(preset(name), {}) == []

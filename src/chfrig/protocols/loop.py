@@ -3,6 +3,8 @@
 import math
 from collections.abc import Mapping
 
+import numpy as np
+
 from chfrig.boiling import PhysicsError
 from chfrig.protocols.holding import Pid
 from chfrig.protocols.plan import Conditions, Plan
@@ -101,6 +103,10 @@ class Loop:
             wanted = f"Set the outlet pressure to {target / 1e5:.4g} bar"
         else:
             wanted = f"Set the inlet temperature to {target - 273.15:.1f} °C"
+        if target and channel.scale:
+            wanted += (
+                f" (about {np.interp(target, channel.scale[1], channel.scale[0]):.3g} on its scale)"
+            )
         if math.isinf(channel.period):
             return Prompt(
                 "reading", f"{wanted}, then enter the reading of {channel.name}.", channel.name

@@ -52,6 +52,8 @@ class Channel:
     needs_power: bool = False
     # Nor does a flow meter that gives pulses, while the pump is.
     needs_flow: bool = False
+    # For a rotameter read by eye: marks on its scale, and the flows that they mean.
+    scale: tuple[tuple[float, ...], tuple[float, ...]] | None = None
 
 
 def by_source(channels: tuple[Channel, ...]) -> dict[str, list[Channel]]:

@@ -6,7 +6,8 @@ from itertools import pairwise
 from statistics import median
 from typing import Literal, NamedTuple
 
-LARGEST_GROWTH = 0.2  # once the wall boils, no step adds more than this share
+# Once the wall boils, no step adds more than this share; or this, while the curve still steepens.
+GROWTH, STEEPENING_GROWTH = 0.2, 0.32
 UNDER_RESOLUTION = 0.92  # room for the scatter of the measured power
 WARNING_SLOPE = 0.3e-4  # K/(W/m²): a third of the way to the usual gradient threshold
 
@@ -67,7 +68,9 @@ class Planner:
             return min(left, max(settings.size, left / 2)) if left > fine / 10 else fine
         if settings.strategy == "fixed":
             return settings.size
-        coarse = max(fine, min(max(LARGEST_GROWTH * flux, self._room_to_boiling()), settings.size))
+        slopes = _slopes(self._seen)[-2:]
+        growth = STEEPENING_GROWTH if len(slopes) == 2 and slopes[1] < slopes[0] else GROWTH
+        coarse = max(fine, min(max(growth * flux, self._room_to_boiling()), settings.size))
         step = coarse * math.pow(fine / coarse, self.nearness)
         if self._neighbour and flux < 1.05 * self._neighbour:
             step = min(step, max(0.88 * self._neighbour - flux, 2.5 * fine))
@@ -103,9 +106,12 @@ def _nearness(seen: list[Evidence]) -> tuple[float, str]:
     return (min(strength, 1.0), cause) if strength > 0 else (0.0, "")
 
 
+def _slopes(seen: list[Evidence]) -> list[float]:
+    return [(b.wall - a.wall) / (b.flux - a.flux) for a, b in pairwise(seen)]
+
+
 def _slope_sign(seen: list[Evidence]) -> float:
-    boiling = [point for point in seen if not point.superheat < 0]
-    slopes = [(b.wall - a.wall) / (b.flux - a.flux) for a, b in pairwise(boiling)]
+    slopes = _slopes([point for point in seen if not point.superheat < 0])
     rising = [slope for slope in slopes[:-1] if slope > 0]
     return (slopes[-1] - min(rising)) / WARNING_SLOPE if rising else 0.0
 

@@ -46,7 +46,7 @@ class WallWatch:
         self._tall = ExcursionDetector(walls, replace(plain, rise=settings.spike_size))
         self._brief = ExcursionDetector(walls, replace(plain, repeat_after=settings.spike_time))
         self._spike_rows = max(2, round(settings.spike_time / period))
-        self._past = np.empty((0, walls))
+        self._past = np.empty((0, walls + 1))
 
     def feed(
         self, times: Array, walls: Array, power_low: Array, power_high: Array
@@ -58,7 +58,9 @@ class WallWatch:
             found += self._tall.feed(times, walls, power_low, power_high)
             brief = self._brief.feed(times, walls, power_low, power_high)
             found += [finding._replace(kind="spike") for finding in brief]
-            walls = self._without_spikes(walls)
+            # The filter delays a wall's answer to a step, so it must delay the step too.
+            lowest = self._without_spikes(np.column_stack((walls, power_low)))
+            walls, power_low = lowest[:, :-1], lowest[:, -1]
         found += self._lasting.feed(times, walls, power_low, power_high)
         if not self._settings.excursion_on:
             found = [finding for finding in found if finding.kind in ("fall", "stuck")]

@@ -31,7 +31,7 @@ class Emulation:
             if station.spec.rate and station.spec.driver not in CATALOGUE:
                 name = station.spec.name
                 raise InputError(
-                    f"{setup.sources.rig_name}: instruments.{name}: a lab's own driver has no emulator. Use `run --sim`."
+                    f"{setup.sources.rig_name}: instruments.{name}: this driver has no emulator. Use `run --sim`."
                 )
         self.ports: dict[str, int] = {}
         self.moved: dict[

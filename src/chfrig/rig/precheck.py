@@ -1,7 +1,9 @@
 """What the operator should know before the heater goes on."""
 
 from collections.abc import Iterator, Mapping
+from statistics import median
 
+from chfrig.boiling import choking_flux, predict
 from chfrig.drivers.wiring import Line
 from chfrig.protocols.campaign import VARIAC_DOWN
 from chfrig.rig.config.setup import Setup
@@ -18,7 +20,7 @@ def cautions(setup: Setup, instruments: Instruments) -> list[str]:
     notes = [
         f"{name}: {note}" for name, found in instruments.items() for note in found.protection.notes
     ]
-    return [*_unprotected(setup), *_doubtful(setup), *notes]
+    return [*_unprotected(setup), *_doubtful(setup), *_predicted(setup), *_choking(setup), *notes]
 
 
 def acknowledgements(setup: Setup, instruments: Instruments | None) -> list[str]:
@@ -89,6 +91,36 @@ def _doubtful(setup: Setup) -> Iterator[str]:
     reach = min(limits.voltage**2 / heater.resistance, limits.current**2 * heater.resistance)
     if reach < 0.95 * setup.plan.steps.most * setup.section.base_area:
         yield f"At {heater.resistance:g} Ω, max_voltage and max_current allow only {reach:.4g} W."
+
+
+def _predicted(setup: Setup) -> Iterator[str]:
+    """What physics has to say of the test at the lowest flow."""
+    section, fluid, steps = setup.section, setup.fluid, setup.plan.steps
+    stated = sorted((g, t, p) for g, t, p in setup.plan.tests if g and t and p)
+    if not stated:
+        return
+    likely = median(each.base_flux for each in predict(section, fluid, *stated[0]).values())
+    if steps.first > likely / 6:
+        yield (
+            f"The first step is {steps.first / 1e4:.3g} W/cm². Correlations put CHF near "
+            f"{likely / 1e4:.3g} W/cm², and can be six times too high: start lower."
+        )
+
+
+def _choking(setup: Setup) -> Iterator[str]:
+    stated = [(g, t, p) for g, t, p in dict.fromkeys(setup.plan.tests) if g and t and p]
+    top = setup.plan.steps.most
+    chokes = [
+        (q, test[0])
+        for test in stated
+        if (q := choking_flux(setup.section, setup.fluid, *test, top)) is not None
+    ]
+    if chokes:
+        flux, mass_flux = min(chokes)
+        yield (
+            f"At G = {mass_flux:.0f} kg/(m²·s) the outlet may choke from {flux / 1e4:.3g} W/cm², which "
+            "makes CHF premature. Raise the outlet pressure, or lower steps.max."
+        )
 
 
 def _covers(instrument: Connected, line: Line) -> bool:

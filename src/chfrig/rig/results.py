@@ -36,12 +36,19 @@ class Reduction:
     notes: tuple[str, ...]
 
 
-def heat_loss(setup: Setup, point: Point) -> float:
-    model = setup.heat_loss
+def ambient_temperature(setup: Setup, point: Point) -> float:
+    room = measured_role(setup, point, "ambient_temperature")
+    return room.value if room else setup.heat_loss.ambient
+
+
+def mean_wall(setup: Setup, point: Point) -> float:
     walls = [point.stats[wall.name].mean for wall in setup.plan.walls if wall.name in point.stats]
-    room = setup.plan.channel("ambient_temperature")
-    ambient = point.stats[room.name].mean if room and room.name in point.stats else model.ambient
-    return model.fraction * point.power + model.conductance * (fmean(walls or [ambient]) - ambient)
+    return fmean(walls or [setup.heat_loss.ambient])
+
+
+def heat_loss(setup: Setup, point: Point) -> float:
+    warmth = mean_wall(setup, point) - ambient_temperature(setup, point)
+    return setup.heat_loss.fraction * point.power + setup.heat_loss.conductance * warmth
 
 
 def power_uncertainty(setup: Setup, point: Point) -> float:
@@ -77,8 +84,8 @@ def reduce_last(setup: Setup, points: Sequence[Point], conditions: Conditions) -
         for name, found in sensors.items()
     }
     inlet = _inlet(setup, points, conditions)
-    pressure = _by_role(setup, point, "outlet_pressure", conditions.outlet_pressure)
-    flow = _by_role(
+    pressure = measured_role(setup, point, "outlet_pressure", conditions.outlet_pressure)
+    flow = measured_role(
         setup, point, "mass_flow", conditions.mass_flux and conditions.mass_flux * section.flow_area
     )
     if not (inlet and pressure and flow):
@@ -184,7 +191,7 @@ def _measured(setup: Setup, point: Point, name: str) -> Measured | None:
     return Measured(stats.mean, math.hypot(setup.gauges[name].uncertainty(stats.mean), stats.error))
 
 
-def _by_role(
+def measured_role(
     setup: Setup, point: Point, role: Role, target: float | None = None
 ) -> Measured | None:
     channel = setup.plan.channel(role)
@@ -194,7 +201,7 @@ def _by_role(
 
 def _inlet(setup: Setup, points: Sequence[Point], conditions: Conditions) -> Measured | None:
     inlets = [
-        _by_role(setup, point, "inlet_temperature", conditions.inlet_temperature)
+        measured_role(setup, point, "inlet_temperature", conditions.inlet_temperature)
         for point in points
     ]
     before = [
@@ -208,6 +215,6 @@ def _inlet(setup: Setup, points: Sequence[Point], conditions: Conditions) -> Mea
 
 
 def _inlet_pressure(setup: Setup, point: Point, outlet: Measured) -> Measured | None:
-    if drop := _by_role(setup, point, "pressure_drop"):
+    if drop := measured_role(setup, point, "pressure_drop"):
         return Measured(outlet.value + drop.value, math.hypot(outlet.uncertainty, drop.uncertainty))
-    return _by_role(setup, point, "inlet_pressure")
+    return measured_role(setup, point, "inlet_pressure")

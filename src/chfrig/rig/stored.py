@@ -10,7 +10,7 @@ import numpy as np
 
 from chfrig.protocols.records import Point, Result
 from chfrig.rig.config.setup import Setup, build_setup
-from chfrig.rig.config.sources import read_sources
+from chfrig.rig.config.sources import Sources, read_sources
 from chfrig.rig.errors import InputError
 from chfrig.rig.results import Reduction, reduce_test, summarise
 from chfrig.rig.runfile.as_log import summarise_run
@@ -47,9 +47,9 @@ def latest(finished: list[Mapping[str, Any]]) -> list[dict[str, Any]]:
 
 
 class StoredRun:
-    def __init__(self, path: Path, rig: str | Path | None = None) -> None:
+    def __init__(self, path: Path, rig: str | Path | Sources | None = None) -> None:
+        self.corrected_rig = read_sources(rig) if isinstance(rig, str | Path) else rig
         self.reader = RunReader(path)
-        self.corrected_rig = rig
 
     def __enter__(self) -> Self:
         return self
@@ -69,7 +69,7 @@ class StoredRun:
         """What the run is reduced by."""
         if self.corrected_rig is None:
             return self.recorded_setup
-        old, new = self.reader.sources, read_sources(self.corrected_rig)
+        old, new = self.reader.sources, self.corrected_rig
         setup = build_setup(
             replace(
                 new,

@@ -3,7 +3,10 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from chfrig.boiling import Fluid, Section
+from chfrig.drivers.sensors import Array
 from chfrig.sim.character import Character
 
 DRIEST_OUTLET = 0.9
@@ -22,6 +25,9 @@ class Coolant:
     liquid_drop: float
     vapour_factor: float  # the drop grows by this times the outlet quality
     chf: float
+    # Temperatures from inlet to saturation at constant heat capacity, and the true ones.
+    even: Array
+    true: Array
 
 
 def coolant(
@@ -34,6 +40,10 @@ def coolant(
     saturation, density, viscosity = float(state.temperature), float(state.rho_f), float(state.mu_f)
     capacity, latent, conductivity = float(state.cp_f), float(state.h_fg), float(state.k_f)
     inlet = min(max(inlet, fluid.temperature_range[0]), saturation)
+    entering = fluid.liquid_enthalpy(inlet, pressure)
+    if saturation - inlet > 1:
+        capacity = (float(state.h_f) - entering) / (saturation - inlet)
+    even = np.linspace(inlet, saturation, 9)
     diameter, spread = section.hydraulic_diameter, 1 / section.wall_flux(1.0)
 
     reynolds, prandtl = flux * diameter / viscosity, viscosity * capacity / conductivity
@@ -49,6 +59,8 @@ def coolant(
     most = heat * flux * section.flow_area / section.base_area
     return Coolant(
         saturation=saturation,
+        even=even,
+        true=fluid.liquid_temperature(entering + capacity * (even - inlet), pressure),
         glide=saturation * (1 / float(state.rho_g) - 1 / density) / latent,
         heat_capacity=capacity,
         latent_heat=latent,

@@ -72,6 +72,11 @@ class SimulatedRig:
         return self._liquid.chf * self._scale if self._dries else None
 
     @property
+    def outlet(self) -> float:
+        liquid, outlet = self._liquid, self.plant.outlet
+        return outlet + float(np.interp(outlet, liquid.even, liquid.true - liquid.even))
+
+    @property
     def _dries(self) -> bool:
         subcooling = self._liquid.saturation - self.loop.inlet
         least = self.model.character.least_subcooling
@@ -193,7 +198,7 @@ class SimulatedRig:
 _TRUTHS: dict[str, Callable[[SimulatedRig], float]] = {
     "inlet_temperature": lambda rig: rig.loop.inlet + rig.warming,
     "temperature": lambda rig: rig.loop.inlet + 2 * rig.warming,
-    "outlet_temperature": lambda rig: rig.plant.outlet,
+    "outlet_temperature": lambda rig: rig.outlet,
     "ambient_temperature": lambda rig: AMBIENT,
     "inlet_pressure": lambda rig: rig.loop.pressure + rig.plant.drop,
     "pressure_drop": lambda rig: rig.plant.drop,

@@ -83,7 +83,8 @@ def test_a_variac_and_a_rotameter_run_to_chf_with_scripted_answers(tmp_path):
 
 
 def test_an_analog_heater_is_regulated_and_cut_by_the_daqs_watchdog(tmp_path):
-    analog = 'control = "analog"\ninstrument = "daq"\noutput = "ao0"\nsignal = ["0 V", "5 V"]\nfull_scale = "120 V"\nresistance'
+    analog = 'control = "analog"\ninstrument = "daq"\noutput = "ao0"\n'
+    analog += 'signal = ["0 V", "5 V"]\nfull_scale = "120 V"\nresistance'
     with Live(
         preset("qu-mudawar", GENTLE, (SUPPLY, analog), more=DAQ + CONTACTOR), tmp_path
     ) as live:
@@ -204,9 +205,8 @@ def test_the_manuals_own_driver_works(tmp_path):
     ):
         threading.Thread(target=server.handle_request, daemon=True).start()
         with Path(live.files[0]).open("a") as rig:
-            rig.write(
-                f'[instruments.meter]\ndriver = "lab_meter:LabMeter"\naddress = "127.0.0.1:{server.server_address[1]}"\n'
-            )
+            rig.write('[instruments.meter]\ndriver = "lab_meter:LabMeter"\n')
+            rig.write(f'address = "127.0.0.1:{server.server_address[1]}"\n')
             rig.write('[channels.bypass]\ninstrument = "meter"\ninput = "flow"\nunit = "kg/h"\n')
         found = json.loads(
             live.command("check", *live.files, "--json", "--watch", "1 s").communicate()[0]

@@ -1,4 +1,4 @@
-"""demo, init, run, resume and stop."""
+"""demo, init, run, resume, stop and rehearse."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -10,8 +10,15 @@ from chfrig.rig.cli.common import emit, tell
 from chfrig.rig.errors import InputError
 
 if TYPE_CHECKING:
-    from chfrig.rig.session import Session
+    from chfrig.rig.session import Ended, Session
 
+REHEARSED = {
+    "duration_s": "duration",
+    "steps": "steps a test",
+    "bracket_percent": "bracket (%)",
+    "peak_wall_c": "peak wall (°C)",
+}
+Sim = Annotated[bool, typer.Option("--sim", help="Simulate the rig; touch no instrument.")]
 Seed = Annotated[int, typer.Option(min=0, help="The same seed gives the same simulated run.")]
 Speed = Annotated[
     float | None, typer.Option(min=0.001, help="Simulate at this many times real time.")
@@ -57,9 +64,7 @@ def init(
 def run(
     rig: common.Rig,
     protocol: common.Protocol = None,
-    sim: Annotated[
-        bool, typer.Option("--sim", help="Simulate the rig; touch no instrument.")
-    ] = False,
+    sim: Sim = False,
     seed: Seed = 0,
     speed: Speed = None,
     fault: Faults = None,
@@ -81,7 +86,9 @@ def run(
         )
     setup = load_setup(rig, protocol)
     simulated = Simulated(seed, speed, fault or (), attended=attended) if sim else None
-    _see_through(Session(setup, out or default_path(setup, sim), simulated, yes), as_json, attended)
+    _conclude(
+        watch(Session(setup, out or default_path(setup, sim), simulated, yes), attended), as_json
+    )
 
 
 def resume(
@@ -90,7 +97,7 @@ def resume(
     """Go on with a campaign after a stop or a crash. Finished tests are not repeated."""
     from chfrig.rig.session import resumed
 
-    _see_through(resumed(file, yes, speed), as_json)
+    _conclude(watch(resumed(file, yes, speed)), as_json)
 
 
 def stop(as_json: common.Json = False) -> None:
@@ -113,10 +120,56 @@ def stop(as_json: common.Json = False) -> None:
     raise typer.Exit(int(bool(doubtful)))
 
 
-def _see_through(session: "Session", as_json: bool, attended: bool = False) -> None:
-    from chfrig.rig import wording
+def rehearse(
+    rig: common.Rig,
+    protocol: common.Protocol = None,
+    runs: Annotated[int, typer.Option(min=1, max=10_000, help="Runs without a fault.")] = 20,
+    seed: Seed = 0,
+    safe_below: Annotated[
+        str | None, typer.Option(help="What the section stands; its trip_above if not given.")
+    ] = None,
+    as_json: common.Json = False,
+) -> None:
+    """Simulate your own files over many seeds, thermal masses and faults, on all cores."""
+    from rich.console import Console
+    from rich.progress import Progress
+
+    from chfrig.rig import rehearsal, wording
+    from chfrig.rig.config.setup import load_setup
+    from chfrig.rig.simulation import FAULT_NAMES
+
+    setup = load_setup(rig, protocol)
+    safe = common.amount(safe_below, "temperature", "--safe-below") if safe_below else None
+    with Progress(console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task("Rehearsing", total=runs + len(FAULT_NAMES))
+        found = rehearsal.rehearse(setup, runs, seed, safe, lambda: bar.advance(task))
+    if as_json:
+        emit(found)
+        return
+    print(
+        f"SIMULATED: {runs} runs, with CHF varied by ±30 % and thermal mass from 1/3 to 3 times.\n"
+    )
+    rows = [
+        (
+            label,
+            *(wording.clock(v) if key == "duration_s" else f"{v:.1f}" for v in found[key].values()),
+        )
+        for key, label in REHEARSED.items()
+        if found[key]
+    ]
+    common.table(("", "least", "median", "most"), rows)
+    print(
+        "\nEndings:",
+        "; ".join(f"{count} × {ending}" for ending, count in found["outcomes"].items()),
+    )
+    print(f"False trips: {found['false_trips']}")
+    print("Injected faults:", "; ".join(f"{name} → {end}" for name, end in found["faults"].items()))
+    print("", *(found["warnings"] or ["No setting looks dangerous."]), sep="\n")
+
+
+def watch(session: "Session", attended: bool = False) -> "Ended":
+    """See a run through, showing it in the terminal."""
     from chfrig.rig.cli.terminal import Terminal
-    from chfrig.rig.stored import latest
 
     setup, simulated = session.setup, session.simulated
     tell(
@@ -125,9 +178,15 @@ def _see_through(session: "Session", as_json: bool, attended: bool = False) -> N
     )
     terminal = Terminal(setup, listen=not attended and not (simulated and simulated.speed is None))
     try:
-        ended = session.run([terminal], terminal.attach)
+        return session.run([terminal], terminal.attach)
     finally:
         terminal.close()
+
+
+def _conclude(ended: "Ended", as_json: bool) -> None:
+    from chfrig.rig import wording
+    from chfrig.rig.stored import latest
+
     tests = latest([finished.summary for finished in ended.finished])
     if as_json:
         emit(

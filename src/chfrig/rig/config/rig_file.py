@@ -69,6 +69,7 @@ class HeatLoss(Table):
     conductance: Annotated[float, positive("conductance", zero=True)] = 0.0
     ambient: Temperature = 295.15
     uncertainty: ShareOrZero = 0.0  # as a share of the power
+    source: str = ""
 
 
 class Register(Table):

@@ -136,6 +136,7 @@ def _channels(
                     trip_above=above if protective else None,
                     trip_below=below if protective else None,
                     needs_power=tap.signal == "resistance",
+                    scale=tap.sensor.table if by_hand else None,
                     needs_flow=tap.role == "mass_flow" and station.measure(tap) == "frequency",
                 )
             )
