@@ -26,6 +26,23 @@ def preset(name: str, protocol: str = "", *edits: tuple[str, str], more: str = "
     return build_setup(replace(sources, rig=rig + more, protocol=protocol))
 
 
+def many_channels(count: int, rate: str, protocol: str = "", sample_rate: str = "") -> Setup:
+    """The qu-mudawar rig on a DAQ, with further wall thermocouples up to `count` channels."""
+    daq = 'driver = "ni-daqmx"\naddress = "Dev1"\nserver = "127.0.0.1:31763"\n'
+    daq += f'rate = "{rate}"\nsample_rate = "{sample_rate or rate}"'
+    scanner = (
+        'driver = "keysight-34970a"\naddress = "TCPIP::127.0.0.1::5026::SOCKET"\nrate = "4 Hz"'
+    )
+    walls = "".join(
+        f'[channels.w{n}]\ninstrument = "scanner"\ninput = "ai{n}"\nsensor = "thermocouple-K"\n'
+        f'role = "wall"\nposition = "{n} mm"\ntrip_above = "220 degC"\n'
+        for n in range(10, count + 1)
+    )
+    return preset(
+        "qu-mudawar", protocol, (scanner, daq), ('input = "10', 'input = "ai'), more=walls
+    )
+
+
 def paper_conditions(row: int, table: str = "[conditions]") -> str:
     """One of Qu and Mudawar's 18 tests, as a protocol's table."""
     columns = {name: column[row % 18] for name, column in qu_mudawar_table().items()}

@@ -1,0 +1,1 @@
+"""The operator's window: a viewer in its own process, which protects nothing."""

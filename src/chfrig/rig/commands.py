@@ -53,6 +53,8 @@ class Commands:
             case "power":
                 self._trial().set_power(parse_quantity(text, "power"), now)
             case "answer":
+                if message.get("to") not in (None, campaign.prompt and campaign.prompt.text):
+                    raise InputError("that question has been answered already")
                 text, blocks = self._answer(text, now)
             case "reading":
                 channel, _, value = text.rpartition(" ")

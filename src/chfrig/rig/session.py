@@ -28,7 +28,6 @@ from chfrig.rig.guard.messages import Connected
 from chfrig.rig.link import Link
 from chfrig.rig.notify import Notifier
 from chfrig.rig.precheck import acknowledgements, cautions, connection_errors
-from chfrig.rig.runfile.format import SUFFIX
 from chfrig.rig.runfile.reader import RunReader
 from chfrig.rig.runfile.recorder import Recorder
 from chfrig.rig.runfile.writer import Finished, RunWriter, claim
@@ -50,12 +49,6 @@ class Ended:
 class Past(NamedTuple):
     finished: list[Finished]
     resumed_at: float
-
-
-def default_path(setup: Setup, simulated: bool) -> Path:
-    name = f"{Path(setup.sources.rig_name).stem}{'-sim' * simulated}-{datetime.now():%Y%m%d-%H%M%S}"
-    candidates = (Path(f"{name}{f'-{n}' * (n > 1)}{SUFFIX}") for n in range(1, 10_000))
-    return next(path for path in candidates if not path.exists())
 
 
 def describe(setup: Setup, simulated: Simulated | None) -> dict[str, Any]:

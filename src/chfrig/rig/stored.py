@@ -1,5 +1,6 @@
 """A stored run, reduced by its own rig file or by a corrected one. The file is never altered."""
 
+from bisect import bisect_right
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
@@ -8,7 +9,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from chfrig.protocols.records import Point, Result
+from chfrig.protocols.records import Event, Point, Result
 from chfrig.rig.config.setup import Setup, build_setup
 from chfrig.rig.config.sources import Sources, read_sources
 from chfrig.rig.errors import InputError
@@ -27,16 +28,17 @@ class Attempt(NamedTuple):
     summary: dict[str, Any] | None
 
 
-def attempts(points: list[Point], finished: list[Finished], starts: list[float]) -> list[Attempt]:
-    """Sort a run's points into its attempts, given the times at which those began."""
-    found = []
-    for start, end in zip(starts, [*starts[1:], np.inf], strict=False):
-        mine = [point for point in points if start <= point.time < end]
-        ending = next((each for each in finished if start <= each.result.started < end), None)
-        if ending:
-            found.append(Attempt(ending.result.test, mine, *ending))
-        elif mine:
-            found.append(Attempt(mine[0].test, mine, None, None))
+def attempts(points: list[Point], finished: list[Finished], events: list[Event]) -> list[Attempt]:
+    """Sort a run's points and results into its attempts, each of which began with an event."""
+    began = [event for event in events if event.kind == "test"]
+    starts = [event.time for event in began]
+    found = [Attempt(event.test or 0, [], None, None) for event in began]
+    for point in points:
+        if at := bisect_right(starts, point.time):
+            found[at - 1].points.append(point)
+    for result, summary in finished:
+        if at := bisect_right(starts, result.started):
+            found[at - 1] = found[at - 1]._replace(result=result, summary=summary)
     return found
 
 
@@ -87,8 +89,7 @@ class StoredRun:
 
     @cached_property
     def attempts(self) -> list[Attempt]:
-        starts = [event.time for event in self.reader.events() if event.kind == "test"]
-        found = attempts(self.reader.points(), self.reader.results(), starts)
+        found = attempts(self.reader.points(), self.reader.results(), self.reader.events())
         return [self._corrected(each) for each in found] if self.corrected_rig else found
 
     @property

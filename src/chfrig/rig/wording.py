@@ -1,7 +1,9 @@
 """Results in plain words, the same in the terminal, the window and the report."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
+
+from chfrig.rig.units import from_si
 
 FLAGS = {
     "unsettled": "the step timed out before it was steady",
@@ -17,10 +19,11 @@ FLAGS = {
 }
 
 
-def flux(value: float, like: float | None = None) -> str:
-    """A heat flux in W/cm², without its unit; with `like`, to as many decimals as that has."""
-    size = like or value
-    return f"{value / 1e4:.{1 if size >= 5e5 else 2 if size >= 1e4 else 4}f}"
+def flux(value: float, like: float | None = None, unit: str = "W/cm²") -> str:
+    """A heat flux, without its unit; with `like`, to as many decimals as that has."""
+    size = abs(from_si(like or value, unit, "heat_flux"))
+    decimals = next((n for n, least in enumerate((500, 50, 5, 0.5)) if size >= least), 4)
+    return f"{from_si(value, unit, 'heat_flux'):.{decimals}f}"
 
 
 def clock(seconds: float) -> str:
@@ -39,17 +42,15 @@ def conditions(summary: Mapping[str, Any]) -> str:
     )
 
 
-def headline(summary: Mapping[str, Any]) -> str:
+def headline(summary: Mapping[str, Any], unit: str = "W/cm²") -> str:
     if summary["outcome"] != "chf":
         word = {"no_chf": "No CHF", "fault": "FAULT, no result", "stopped": "Stopped, no result"}
         return f"{word[summary['outcome']]}: {summary['detail']}"
-    low, high = map(flux, summary["bracket_w_m2"])
-    if summary["chf_w_m2"] is None:
-        return f"CHF below {high} W/cm²"
-    chf = summary["chf_w_m2"]
-    return (
-        f"CHF {flux(chf)} ± {flux(summary['uncertainty_w_m2'], chf)} W/cm², bracket {low} to {high}"
-    )
+    low, high = (flux(end, summary["bracket_w_m2"][1], unit) for end in summary["bracket_w_m2"])
+    if (chf := summary["chf_w_m2"]) is None:
+        return f"CHF below {high} {unit}"
+    doubt = flux(summary["uncertainty_w_m2"], chf, unit)
+    return f"CHF {flux(chf, unit=unit)} ± {doubt} {unit}, bracket {low} to {high}"
 
 
 def particulars(summary: Mapping[str, Any]) -> list[str]:
@@ -88,3 +89,14 @@ def verdict(summary: Mapping[str, Any]) -> list[str]:
     where = conditions(summary)
     title = f"Test {summary['test']}" + (f" ({where})" if where else "")
     return [title, *(f"  {line}" for line in (headline(summary), *particulars(summary)))]
+
+
+def series_name(
+    inlet: float | None, pressure: float | None, text: Callable[[float, str], str]
+) -> str:
+    """The same for tests whose inlet and pressure differ too little to plot apart."""
+    parts = (
+        [f"inlet {text(5 * round((inlet - 273.15) / 5) + 273.15, 'temperature')}"] if inlet else []
+    )
+    parts += [text(float(f"{pressure:.2g}"), "pressure")] if pressure else []
+    return ", ".join(parts) or "as found"

@@ -32,8 +32,8 @@ def heat_loss(
 ) -> None:
     """Fit the heat loss to single-phase energy balances, from run files or from a new run."""
     from chfrig.rig import calibration
-    from chfrig.rig.runfile.format import is_run_file
-    from chfrig.rig.session import Session, default_path
+    from chfrig.rig.runfile.format import default_path, is_run_file
+    from chfrig.rig.session import Session
     from chfrig.rig.simulation import Simulated
     from chfrig.rig.stored import StoredRun
 
@@ -44,7 +44,7 @@ def heat_loss(
     if not runs:
         quiet = calibration.single_phase_setup(setup)
         ended = running.watch(
-            Session(quiet, default_path(quiet, sim), Simulated(seed) if sim else None, yes)
+            Session(quiet, default_path(rig, sim), Simulated(seed) if sim else None, yes)
         )
         tell(f"Run file: {ended.run_file}", *ended.warnings)
         if not ended.complete:

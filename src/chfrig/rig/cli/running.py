@@ -77,7 +77,8 @@ def run(
 ) -> None:
     """Run a test or a campaign."""
     from chfrig.rig.config.setup import load_setup
-    from chfrig.rig.session import Session, default_path
+    from chfrig.rig.runfile.format import default_path
+    from chfrig.rig.session import Session
     from chfrig.rig.simulation import Simulated
 
     if not sim and (fault or speed or seed):
@@ -87,7 +88,7 @@ def run(
     setup = load_setup(rig, protocol)
     simulated = Simulated(seed, speed, fault or (), attended=attended) if sim else None
     _conclude(
-        watch(Session(setup, out or default_path(setup, sim), simulated, yes), attended), as_json
+        watch(Session(setup, out or default_path(rig, sim), simulated, yes), attended), as_json
     )
 
 

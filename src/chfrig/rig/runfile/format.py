@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import asdict
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +30,12 @@ CREATE TABLE events (
 CREATE TABLE points (test INTEGER NOT NULL, time REAL NOT NULL, point TEXT NOT NULL);
 CREATE TABLE results (test INTEGER NOT NULL, result TEXT NOT NULL, summary TEXT NOT NULL);
 """
+
+
+def default_path(rig: str, simulated: bool) -> Path:
+    name = f"{Path(rig).stem}{'-sim' * simulated}-{datetime.now():%Y%m%d-%H%M%S}"
+    candidates = (Path(f"{name}{f'-{n}' * (n > 1)}{SUFFIX}") for n in range(1, 10_000))
+    return next(path for path in candidates if not path.exists())
 
 
 def is_run_file(path: Path) -> bool:

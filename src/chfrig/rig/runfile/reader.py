@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from chfrig.drivers.catalogue import EMULATOR_MARK
 from chfrig.protocols.readings import Array, Block
 from chfrig.protocols.records import Event, Point
 from chfrig.rig.config.sources import Sources
@@ -65,6 +66,9 @@ class RunReader:
                 k: json.loads(v) for k, v in self._rows("SELECT * FROM meta")
             }
             self.simulated: bool = self.meta["simulated"]
+            self.emulated = any(
+                EMULATOR_MARK in text for text in self.meta.get("instruments", {}).values()
+            )
             self.sources = Sources(**self.meta["sources"])
             self.channels = [StoredChannel(**each) for each in self.meta["channels"]]
         self.groups: dict[str, list[StoredChannel]] = {}

@@ -1,0 +1,219 @@
+"""The centrepiece: the boiling curve of the test in view, with the live point moving on it."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, cast, get_args
+
+import numpy as np
+import pyqtgraph as pg
+from PySide6.QtWidgets import QCheckBox, QWidget
+
+from chfrig.gui.feed import Feed
+from chfrig.gui.look import Look
+from chfrig.gui.plot import Plot, pen, tint
+from chfrig.gui.widgets import Text, column, combo, row
+from chfrig.protocols.readings import Array
+from chfrig.rig.curves import Across, Up, coordinates, onset, predicted_band, usual_across
+from chfrig.rig.results import Reduction
+from chfrig.rig.stored import Attempt
+
+MOST_OVERLAYS = 5
+
+
+class BoilingCurve(QWidget):
+    def __init__(self, feed: Feed, look: Look) -> None:
+        super().__init__()
+        self._feed, self._look = feed, look
+        self._walls = [c for c in feed.setup.plan.channels if c.role == "wall"]
+        self._attempt: Attempt | None = None
+        self._reductions: list[Reduction] = []
+        self.plot = Plot(look, "boiling-curve")
+        self.plot.showGrid(x=True, y=True, alpha=0.15)
+        self.plot.legend(columns=1 + len(self._walls) // 8, corner=(-6, -6))
+        usual = usual_across(feed.setup)
+        self.across = combo(
+            get_args(Across),
+            look.choice("across", get_args(Across)) if usual == "superheat" else usual,
+        )
+        self.up = combo(get_args(Up), look.choice("up", get_args(Up)))
+        self.log, self._overlays = QCheckBox("Log axes"), QCheckBox("Earlier tests")
+        self.log.setChecked(look.choice("log", ("False", "True")) == "True")
+        self._overlays.setChecked(True)
+        for changed in (
+            self.across.currentTextChanged,
+            self.up.currentTextChanged,
+            self.log.toggled,
+            self._overlays.toggled,
+        ):
+            changed.connect(self._rechoose)
+        self._live = pg.ScatterPlotItem(size=15, brush=None, symbol="o")
+        self._live.setZValue(10)
+        choices = row(
+            self.up, Text("heat flux against"), self.across, self.log, self._overlays, None
+        )
+        self.setLayout(column(choices, self.plot))
+
+    def show_attempt(self, attempt: Attempt | None) -> None:
+        self._attempt, plot, look = attempt, self.plot, self._look
+        self._reductions = self._feed.reduced(attempt) if attempt else []
+        across, up = self._axes
+        plot.clear()
+        for side in ("left", "bottom"):
+            plot.getAxis(side).setLogMode(self.log.isChecked())
+        title = "wall superheat" if across == "superheat" else across
+        plot.label(
+            f"{title.capitalize()} ({look.unit(self._x_kind)})",
+            f"{up.capitalize()} heat flux ({look.unit('heat_flux')})",
+        )
+        if attempt and self._overlays.isChecked():
+            self._draw_overlays(attempt)
+        for index, wall in enumerate(self._walls):
+            x, y, xs, ys = self._series(self._reductions, wall.name)
+            plot.bars(x, y, xs, ys, look.colour(index))
+            plot.series(x, y, index, wall.name)
+        if attempt:
+            self._draw_landmarks(attempt)
+        plot.addItem(self._live)
+
+    def refresh(self, live: bool) -> None:
+        """Move the live point."""
+        places = [
+            (index, place)
+            for index, wall in enumerate(self._walls)
+            if live and (place := self._live_place(index))
+        ]
+        rings = [pen(self._look.colour(index), 2.5) for index, _ in places]
+        self._live.setData([p[0] for _, p in places], [p[1] for _, p in places], pen=rings or None)
+
+    @property
+    def _axes(self) -> tuple[Across, Up]:
+        return cast(Across, self.across.currentText()), cast(Up, self.up.currentText())
+
+    @property
+    def _x_kind(self) -> str:
+        return "temperature" if self._axes[0] == "wall temperature" else "temperature_difference"
+
+    def _rechoose(self) -> None:
+        for key, chosen in zip(
+            ("across", "up", "log"), (*self._axes, str(self.log.isChecked())), strict=True
+        ):
+            self._look.settings.setValue(key, chosen)
+        self.show_attempt(self._attempt)
+        self.plot.enableAutoRange()
+
+    def _place(self, values: Any, kind: str) -> Array:
+        """Where values in SI lie along an axis; NaN for what a log axis cannot show."""
+        scale, zero = self._look.line(kind)
+        shown: Array = np.asarray(values, float) * scale + zero
+        return np.log10(np.where(shown > 0, shown, np.nan)) if self.log.isChecked() else shown
+
+    def _series(
+        self, reductions: Sequence[Reduction], wall: str
+    ) -> tuple[Array, Array, tuple[Array, Array], tuple[Array, Array]]:
+        places = filter(None, (coordinates(each, wall, *self._axes) for each in reductions))
+        x, dx, y, dy = (
+            np.array([(a.value, a.uncertainty, b.value, b.uncertainty) for a, b in places])
+            .reshape(-1, 4)
+            .T
+        )
+        xs, ys = (
+            self._place([x, x - dx, x + dx], self._x_kind),
+            self._place([y, y - dy, y + dy], "heat_flux"),
+        )
+        drawn = np.isfinite(xs).all(axis=0) & np.isfinite(ys).all(axis=0)
+        xs, ys = xs[:, drawn], ys[:, drawn]
+        return xs[0], ys[0], (xs[1], xs[2]), (ys[1], ys[2])
+
+    def _per_base(self) -> float:
+        """The shown heat flux for each unit of that on the base."""
+        last = self._reductions[-1] if self._reductions else None
+        if self._axes[1] == "base":
+            return 1.0
+        return (
+            last.full.wall_flux.value / last.flux.value
+            if last and last.full
+            else self._feed.setup.section.wall_flux(1.0)
+        )
+
+    def _draw_overlays(self, attempt: Attempt) -> None:
+        outlet, faint = self._feed.setup.plan.outlets[-1], self._look.theme.faint
+        earlier = [
+            each
+            for each in self._feed.attempts[: self._feed.attempts.index(attempt)]
+            if each.points
+        ]
+        for count, each in enumerate(earlier[-MOST_OVERLAYS:]):
+            x, y, _, _ = self._series(self._feed.reduced(each), outlet)
+            self.plot.plot(
+                x, y, pen=pen(faint), name=None if count else "earlier tests", antialias=True
+            )
+
+    def _draw_landmarks(self, attempt: Attempt) -> None:
+        setup, look, outlet = self._feed.setup, self._look, self._feed.setup.plan.outlets[-1]
+        if band := predicted_band(setup, setup.plan.tests[attempt.test]):
+            self._band(
+                band.low, band.high, tint(look.theme.faint, 40), "predicted CHF", stretches=False
+            )
+        if attempt.summary and (bracket := attempt.summary["bracket_w_m2"]):
+            self._band(
+                bracket[0] or bracket[1] / 100,
+                bracket[1],
+                tint("#E53935", 110),
+                "CHF bracket",
+                stretches=True,
+            )
+        if began := onset(self._reductions, outlet):
+            x, y, _, _ = self._series([began], outlet)
+            ink = look.theme.ink
+            self.plot.plot(
+                x,
+                y,
+                pen=None,
+                symbol="star",
+                symbolSize=22,
+                symbolPen=pen(ink, 1.5),
+                symbolBrush=None,
+                name="boiling onset",
+            )
+
+    def _band(self, low: float, high: float, colour: Any, name: str, stretches: bool) -> None:
+        ends = [flux * self._per_base() for flux in (low, high)]
+        region = pg.LinearRegionItem(
+            self._place(ends, "heat_flux").tolist(),
+            "horizontal",
+            colour,
+            pen(colour),
+            movable=False,
+        )
+        region.setZValue(-10)
+        self.plot.addItem(region, ignoreBounds=not stretches)
+        span = " to ".join(self._look.text(end, "heat_flux", unit=False) for end in ends)
+        self.plot.plot([], [], pen=pen(tint(colour, 130), 9), name=f"{name} {span}")
+
+    def _live_place(self, index: int) -> tuple[float, float] | None:
+        """From the newest readings, with the last point's loss and local saturation."""
+        feed, wall, setup = self._feed, self._walls[index], self._feed.setup
+        last = self._reductions[-1] if self._reductions else None
+        per_watt = last.flux.value / last.point.power if last else 1 / setup.section.base_area
+        flux = feed.value(setup.plan.channel("power")) * per_watt
+        reference = 0.0
+        if self._axes[0] != "wall temperature":
+            place = coordinates(last, wall.name, self._axes[0], "base") if last else None
+            reference = (
+                last.walls[wall.name].value - place[0].value
+                if last and place
+                else self._first_reference()
+            )
+        x = float(
+            self._place(
+                setup.section.wall_temperature(feed.value(wall), flux) - reference, self._x_kind
+            )
+        )
+        y = float(self._place(flux * self._per_base(), "heat_flux"))
+        return (x, y) if math.isfinite(x + y) and not feed.is_stale(wall) else None
+
+    def _first_reference(self) -> float:
+        _, inlet, pressure = self._feed.setup.plan.tests[self._attempt.test if self._attempt else 0]
+        if self._axes[0] == "superheat":
+            return self._feed.setup.fluid.saturation_temperature(pressure) if pressure else math.nan
+        return inlet or math.nan

@@ -1,0 +1,92 @@
+"""The operator's buttons, and the bar that asks the run's questions."""
+
+from PySide6.QtWidgets import QLineEdit, QWidget
+
+from chfrig.gui.feed import Feed
+from chfrig.gui.look import CAUTION
+from chfrig.gui.widgets import Text, button, combo, row
+from chfrig.rig.simulation import FAULT_NAMES
+
+
+class PromptBar(QWidget):
+    def __init__(self, feed: Feed) -> None:
+        super().__init__()
+        self._contact = contact = feed.contact
+        self.question = Text(points=13, wrap=True)
+        self.reading = QLineEdit(placeholderText="reading")
+        self.reading.setMaximumWidth(120)
+        self.reading.returnPressed.connect(self._enter)
+        self.enter = button("Enter", self._enter)
+        self.yes = button("Yes, go on", lambda: self._answer("yes"))
+        self._no = button("No, stop", lambda: contact.send("answer", "no"))
+        layout = row(self.question, self.reading, self.enter, self.yes, self._no)
+        layout.setStretch(0, 1)
+        self.setLayout(layout)
+
+    def refresh(self) -> None:
+        prompt = self._contact.status.get("prompt") if self._contact.live else None
+        self.setVisible(bool(prompt))
+        if prompt:
+            self.question.say(prompt["text"], CAUTION)
+            for part, kind in (
+                (self.reading, "reading"),
+                (self.enter, "reading"),
+                (self.yes, "confirm"),
+                (self._no, "confirm"),
+            ):
+                part.setVisible(prompt["kind"] == kind)
+
+    def _answer(self, text: str) -> None:
+        # With the question, so that a double click cannot answer the next one unseen.
+        self._contact.send("answer", text, to=self.question.text())
+
+    def _enter(self) -> None:
+        self._answer(self.reading.text())
+        self.reading.clear()
+
+
+class Controls(QWidget):
+    def __init__(self, feed: Feed) -> None:
+        super().__init__()
+        self._contact = contact = feed.contact
+        self.pause = button("Pause", lambda: contact.send("resume" if self._held else "pause"))
+        self.record = button("Record now", lambda: contact.send("record"))
+        self.skip = button("Skip test", lambda: contact.send("skip"))
+        self.watts = QLineEdit(placeholderText="such as 250 W")
+        self.watts.setMaximumWidth(120)
+        self.set_power = button(
+            "Set power by hand", lambda: contact.send("power", self.watts.text())
+        )
+        self.note = QLineEdit(placeholderText="A note; Enter stamps it with the time")
+        self.note.returnPressed.connect(self._add_note)
+        self.fault = combo(FAULT_NAMES)
+        self.inject = button(
+            "Inject fault", lambda: contact.send("fault", self.fault.currentText())
+        )
+        self.setLayout(
+            row(
+                self.pause,
+                self.record,
+                self.skip,
+                self.watts,
+                self.set_power,
+                self.note,
+                self.fault,
+                self.inject,
+            )
+        )
+        for part in (self.fault, self.inject):
+            part.setVisible(feed.reader.simulated)
+
+    @property
+    def _held(self) -> bool:
+        return bool(self._contact.status.get("paused") or self._contact.status.get("manual"))
+
+    def refresh(self) -> None:
+        self.setEnabled(self._contact.live)
+        self.pause.setText("Resume" if self._held else "Pause")
+
+    def _add_note(self) -> None:
+        if text := self.note.text().strip():
+            self._contact.send("note", text)
+            self.note.clear()

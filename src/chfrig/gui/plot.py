@@ -1,0 +1,136 @@
+"""A plot in the window's colours, which can be saved as an image."""
+
+from html import escape
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyqtgraph as pg
+from PySide6.QtCore import QPoint, Qt
+from PySide6.QtGui import QColor, QPen
+from PySide6.QtWidgets import QFileDialog, QMenu
+
+from chfrig.gui.look import Look
+from chfrig.protocols.readings import Array
+
+SYMBOLS = ("o", "s", "t", "d", "t1", "p", "h", "star", "t2", "t3")
+
+
+def pen(colour: QColor | str, width: float = 1, dashed: bool = False) -> QPen:
+    made: QPen = pg.mkPen(
+        colour, width=width, style=Qt.PenStyle.DashLine if dashed else Qt.PenStyle.SolidLine
+    )
+    return made
+
+
+def tint(colour: QColor | str, alpha: int) -> QColor:
+    tinted = QColor(colour)
+    tinted.setAlpha(alpha)
+    return tinted
+
+
+class Plot(pg.PlotWidget):  # type: ignore[misc]
+    def __init__(self, look: Look, name: str, across: str = "", up: str = "") -> None:
+        super().__init__(background=look.theme.paper, enableMenu=False)
+        self.look, self.name = look, name
+        for side in ("left", "bottom"):
+            axis = self.getAxis(side)
+            axis.setPen(look.theme.faint)
+            axis.setTextPen(look.theme.ink)
+            axis.enableAutoSIPrefix(False)
+            axis.setStyle(maxTickLevel=1)
+        self.getPlotItem().setContentsMargins(2, 6, 10, 2)
+        self.label(across, up)
+        self.setMinimumHeight(80)
+        self.setContextMenuPolicy(Qt.ContextMenuPolicy.CustomContextMenu)
+        self.customContextMenuRequested.connect(self._menu)
+
+    def label(self, across: str, up: str) -> None:
+        for side, text in (("bottom", across), ("left", up)):
+            if text:
+                self.setLabel(side, escape(text), color=self.look.theme.ink)
+
+    def legend(self, columns: int = 1, corner: tuple[int, int] = (8, 4)) -> Any:
+        theme = self.look.theme
+        return self.addLegend(
+            corner,
+            labelTextColor=theme.ink,
+            brush=tint(theme.paper, 200),
+            pen=tint(theme.faint, 120),
+            colCount=columns,
+            verticalSpacing=-6,
+        )
+
+    def series(
+        self,
+        x: Array,
+        y: Array,
+        index: int,
+        name: str | None = None,
+        line: bool = True,
+        size: int = 8,
+    ) -> None:
+        """Points told apart by both colour and shape."""
+        colour = self.look.colour(index)
+        marks = {
+            "symbol": SYMBOLS[index % len(SYMBOLS)],
+            "symbolBrush": colour,
+            "symbolPen": colour,
+            "symbolSize": size,
+        }
+        self.plot(
+            x,
+            y,
+            pen=pen(colour, 2) if line else None,
+            name=name and escape(name),
+            antialias=True,
+            **marks,
+        )
+
+    def bars(
+        self, x: Array, y: Array, xs: tuple[Array, Array], ys: tuple[Array, Array], colour: QColor
+    ) -> None:
+        """Error bars as plain segments: pyqtgraph's own leak memory when they are redrawn."""
+        across = np.column_stack((*xs, x, x)).ravel()
+        up = np.column_stack((y, y, *ys)).ravel()
+        self.addItem(pg.PlotCurveItem(across, up, connect="pairs", pen=pen(colour)))
+
+    def mark(
+        self,
+        position: float,
+        text: str,
+        colour: QColor | str,
+        upright: bool = False,
+        along: float = 0.85,
+    ) -> Any:
+        """A labelled line that does not stretch the view."""
+        options = {"position": along, "color": colour, "fill": tint(self.look.theme.paper, 180)}
+        label = text.replace("{", "{{").replace("}", "}}")
+        line = pg.InfiniteLine(
+            position, 90 * upright, pen(colour, dashed=True), label=label, labelOpts=options
+        )
+        self.addItem(line, ignoreBounds=True)
+        return line
+
+    def save(self, path: Path) -> bool:
+        return bool(self.grab().save(str(path)))
+
+    def ask_to_save(self) -> None:
+        # Not modal, so that STOP stays within reach.
+        dialog = QFileDialog(self, "Save the plot", f"{self.name}.png", "Images (*.png *.jpg)")
+        dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
+        dialog.setDefaultSuffix("png")
+        dialog.fileSelected.connect(self._save_as)
+        dialog.show()
+
+    def _save_as(self, name: str) -> None:
+        saved = self.save(Path(name))
+        self.window().statusBar().showMessage(
+            f"Saved {name}." if saved else f"{name} could not be written.", 8000
+        )
+
+    def _menu(self, where: QPoint) -> None:
+        menu = QMenu(self)
+        menu.addAction("Save as an image…", self.ask_to_save)
+        menu.addAction("Show all", self.enableAutoRange)
+        menu.popup(self.mapToGlobal(where))

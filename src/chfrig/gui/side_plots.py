@@ -1,0 +1,97 @@
+"""The gradient against its threshold, and the temperatures along the channel."""
+
+import numpy as np
+
+from chfrig.gui.feed import Feed
+from chfrig.gui.look import Look
+from chfrig.gui.plot import Plot, pen
+from chfrig.rig.results import wall_position
+from chfrig.rig.stored import Attempt
+
+
+class GradientPlot(Plot):
+    def __init__(self, feed: Feed, look: Look) -> None:
+        unit = look.unit("heat_transfer_coefficient")
+        super().__init__(
+            look, "gradient", f"Base heat flux ({look.unit('heat_flux')})", f"Δq/ΔT ({unit})"
+        )
+        self._feed = feed
+        self.getAxis("left").setLogMode(True)
+        self.getAxis("left").setStyle(maxTickLevel=2)
+
+    def show_attempt(self, attempt: Attempt | None) -> None:
+        look, kind, threshold = (
+            self.look,
+            "heat_transfer_coefficient",
+            self._feed.setup.plan.gradient_below,
+        )
+        self.clear()
+        reductions = self._feed.reduced(attempt) if attempt else []
+        points = [
+            (look.shown(r.flux.value, "heat_flux"), look.shown(g, kind))
+            for r in reductions
+            if (g := r.point.gradient)
+        ]
+        x, y = np.array(points).reshape(-1, 2).T
+        self.series(x, np.log10(y), 0, size=6)
+        level = float(np.log10(look.shown(threshold or 1e4, kind)))
+        name, colour = (
+            ("threshold", look.colour(1)) if threshold else ("criterion off", look.theme.faint)
+        )
+        self.mark(level, name, colour, along=0.5)
+        low, high = min([level, *np.log10(y)]) - 0.35, max([level + 1, *np.log10(y)]) + 0.1
+        self.setYRange(low, high, padding=0)
+        ticks = [(np.log10(m * 10.0**e), f"{m * 10.0**e:g}") for e in range(-5, 7) for m in (1, 3)]
+        self.getAxis("left").setTicks([ticks])
+
+
+class ProfilePlot(Plot):
+    def __init__(self, feed: Feed, look: Look) -> None:
+        super().__init__(look, "profile", "Position (mm)", f"Sensor ({look.unit('temperature')})")
+        setup = feed.setup
+        self._feed = feed
+        walls = [c for c in setup.plan.channels if c.role == "wall"]
+        self._walls = sorted(walls, key=lambda wall: wall_position(setup, wall.name))
+        self._places = np.array([1e3 * wall_position(setup, wall.name) for wall in self._walls])
+        self.setXRange(0, 1e3 * setup.section.heated_length, padding=0.02)
+        self.legend(columns=2, corner=(-4, -2))
+        self._steady = self.plot(
+            pen=pen(look.theme.faint, dashed=True),
+            symbol="s",
+            symbolSize=5,
+            symbolPen=None,
+            symbolBrush=look.theme.faint,
+            name="last point",
+        )
+        self._now = self.plot(
+            pen=pen(look.colour(1), 2),
+            symbol="o",
+            symbolSize=6,
+            symbolPen=None,
+            symbolBrush=look.colour(1),
+            name="now",
+        )
+        self._last = np.full(len(walls), np.nan)
+
+    def show_attempt(self, attempt: Attempt | None) -> None:
+        stats = attempt.points[-1].stats if attempt and attempt.points else {}
+        self._last = np.array(
+            [stats[w.name].mean if w.name in stats else np.nan for w in self._walls]
+        )
+
+    def refresh(self, live: bool) -> None:
+        feed, (scale, zero) = self._feed, self.look.line("temperature")
+        now = np.array(
+            [feed.value(w) if live and not feed.is_stale(w) else np.nan for w in self._walls]
+        )
+        both = np.concatenate((now, self._last)) * scale + zero
+        for curve, values in zip((self._now, self._steady), np.split(both, 2), strict=True):
+            known = np.isfinite(values)
+            curve.setData(self._places[known], values[known])
+        if np.isfinite(both).any():  # with room below for the legend
+            low, high = np.nanmin(both), np.nanmax(both)
+            self.setYRange(
+                5 * np.floor((low - 0.5 * (high - low) - 4) / 5),
+                5 * np.ceil(high / 5 + 0.3),
+                padding=0,
+            )

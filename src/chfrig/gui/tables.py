@@ -1,0 +1,184 @@
+"""The channel table, the campaign's table and plot, and the event log."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from PySide6.QtGui import QColor, QTextCharFormat
+from PySide6.QtWidgets import QPlainTextEdit, QProgressBar, QWidget
+
+from chfrig.gui.feed import Feed
+from chfrig.gui.look import Look
+from chfrig.gui.plot import Plot
+from chfrig.gui.widgets import Table, column
+from chfrig.protocols.readings import Channel
+from chfrig.rig import wording
+from chfrig.rig.stored import latest
+
+MOST_EVENTS = 5000
+RED = "#E53935"
+OUTCOMES = {"chf": "CHF", "no_chf": "no CHF", "fault": "FAULT", "stopped": "stopped"}
+
+
+class ChannelTable(Table):
+    def __init__(self, feed: Feed, look: Look) -> None:
+        super().__init__(("Channel", "Role", "Value", "Trips at", "Health"))
+        self._feed, self._look = feed, look
+
+    def refresh(self) -> None:
+        feed, rows = self._feed, []
+        blamed = {
+            e.data["channel"]: e.text
+            for e in feed.events[-50:]
+            if e.kind == "alarm" and e.data["reason"] == "sensor_fault"
+        }
+        for channel in feed.setup.plan.channels:
+            kind = feed.setup.gauges[channel.name].kind
+            limits = (("< ", channel.trip_below), ("> ", channel.trip_above))
+            trips = ", ".join(
+                side + self._look.text(limit, kind) for side, limit in limits if limit is not None
+            )
+            health, colour = (
+                (blamed[channel.name], RED) if channel.name in blamed else self._health(channel)
+            )
+            rows.append(
+                (
+                    (
+                        channel.name,
+                        channel.role.replace("_", " "),
+                        self._look.text(feed.value(channel), kind),
+                        trips,
+                        health,
+                    ),
+                    colour,
+                )
+            )
+        self.fill(rows)
+
+    def _health(self, channel: Channel) -> tuple[str, str | None]:
+        feed = self._feed
+        if feed.is_stale(channel):
+            return "STALE", self._look.theme.faint
+        if math.isnan(feed.value(channel)):
+            expected = channel.needs_power or channel.needs_flow or math.isinf(channel.period)
+            return ("no reading", self._look.theme.faint) if expected else ("FAILED", RED)
+        if not feed.contact.live:
+            return "last reading", None
+        steadiness = feed.contact.status.get("steadiness") or {}
+        if steadiness.get("channel") == channel.name and steadiness["ratio"] > 1:
+            return f"not steady: {steadiness['why']}", None
+        return ("good, protective" if channel.protective else "good"), None
+
+
+class CampaignPanel(QWidget):
+    def __init__(self, feed: Feed, look: Look, choose: Callable[[int], None]) -> None:
+        super().__init__()
+        self._feed, self._look = feed, look
+        flux = look.unit("heat_flux")
+        header = (
+            "Test",
+            "G",
+            f"Inlet {look.unit('temperature')}",
+            f"Outlet {look.unit('pressure')}",
+            f"CHF {flux}",
+            "Bracket",
+            "Outcome",
+        )
+        self.table = Table(header)
+        self.table.cellClicked.connect(lambda row, _: choose(row))
+        self._progress = QProgressBar()
+        self._progress.setMaximum(len(feed.setup.plan.tests))
+        self.plot = Plot(look, "campaign", "Mass flux G (kg/(m²·s))", f"CHF ({flux})")
+        self.plot.legend(corner=(-8, -8))
+        layout = column(self._progress)
+        layout.addWidget(self.table, 1)
+        layout.addWidget(self.plot, 1)
+        self.setLayout(layout)
+
+    def show_results(self) -> None:
+        feed, look = self._feed, self._look
+        summaries = {
+            s["test"] - 1: s for s in latest([a.summary for a in feed.attempts if a.summary])
+        }
+        begun = {attempt.test for attempt in feed.attempts if not attempt.result}
+        rows, series = [], dict[str, list[tuple[float, float, float]]]()
+        for test, (flux, inlet, pressure) in enumerate(feed.setup.plan.tests):
+            found = summaries.get(test, {})
+            where = look.text(inlet, "temperature", False), look.text(pressure, "pressure", False)
+            bracket = "–".join(
+                look.text(end, "heat_flux", False) for end in found.get("bracket_w_m2") or ()
+            )
+            outcome = (
+                f"{OUTCOMES[found['outcome']]}, {found['reason'].replace('_', ' ')}"
+                if found
+                else "begun"
+                if test in begun
+                else "waiting"
+            )
+            cells = (
+                str(test + 1),
+                look.text(flux, "mass_flux", False),
+                *where,
+                look.text(found.get("chf_w_m2"), "heat_flux", False),
+                bracket,
+                outcome,
+            )
+            rows.append((cells, RED if found.get("outcome") == "fault" else None))
+            if found.get("chf_w_m2") and found["mass_flux_kg_m2_s"]:
+                name = wording.series_name(inlet, pressure, look.text)
+                series.setdefault(name, []).append(
+                    (found["mass_flux_kg_m2_s"], found["chf_w_m2"], found["uncertainty_w_m2"])
+                )
+        self.table.fill(rows)
+        self._progress.setValue(len(summaries))
+        self.plot.clear()
+        for index, (name, points) in enumerate(series.items()):
+            x, y, doubt = (np.array(points) * (1, *[look.line("heat_flux")[0]] * 2)).T
+            self.plot.bars(x, y, (x, x), (y - doubt, y + doubt), look.colour(index))
+            self.plot.series(x, y, index, name, line=False)
+        if series:
+            most = np.concatenate([np.array(points) for points in series.values()]).max(axis=0)
+            self.plot.setRange(
+                xRange=(0, 1.15 * most[0]), yRange=(0, look.shown(1.15 * most[1], "heat_flux"))
+            )
+
+    def refresh(self) -> None:
+        left = self._feed.contact.status.get("time_left") if self._feed.contact.live else None
+        self._progress.setFormat(
+            "%v of %m tests" + (f", about {wording.clock(left)} left" if left else "")
+        )
+
+
+class EventLog(QPlainTextEdit):
+    def __init__(self, feed: Feed, look: Look) -> None:
+        super().__init__(readOnly=True, maximumBlockCount=MOST_EVENTS)
+        self._feed, self._shown = feed, max(len(feed.events) - MOST_EVENTS, 0)
+        self._ink = look.theme.ink
+        self._colours = {
+            "alarm": RED,
+            "danger": RED,
+            "warning": "#C77700",
+            "note": look.colour(0).name(),
+        }
+        self.setMinimumHeight(60)
+
+    def refresh(self) -> None:
+        new = self._feed.events[self._shown :]
+        if not new:
+            return
+        self._shown += len(new)
+        bar, cursor = self.verticalScrollBar(), self.textCursor()
+        following = bar.value() >= bar.maximum() - 1
+        cursor.movePosition(cursor.MoveOperation.End)
+        cursor.beginEditBlock()
+        for event in new:
+            style = QTextCharFormat()
+            style.setForeground(QColor(self._colours.get(event.kind, self._ink)))
+            kind = "" if event.kind in ("state", "test", "end") else f"{event.kind}: "
+            cursor.insertText(
+                "\n" * bool(cursor.position()) + f"{wording.clock(event.time)}  {kind}{event.text}",
+                style,
+            )
+        cursor.endEditBlock()
+        if following:
+            bar.setValue(bar.maximum())

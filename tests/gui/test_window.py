@@ -1,0 +1,188 @@
+"""The window, driven as an operator would, against real run processes."""
+
+import signal
+
+import psutil
+import pytest
+from PySide6.QtCore import QSettings, Qt
+from PySide6.QtGui import QImage
+
+from bench.cases import preset
+from bench.live import GENTLE, Live, until
+from chfrig.gui.window import Window
+from chfrig.rig import control
+from chfrig.rig.runfile.reader import RunReader
+
+LEFT = Qt.MouseButton.LeftButton
+PATIENCE = 60_000
+
+
+@pytest.fixture
+def open_window(qtbot, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    windows = []
+
+    def make(target=None):
+        windows.append(
+            Window(
+                target and str(target),
+                QSettings(str(tmp_path / "s.ini"), QSettings.Format.IniFormat),
+            )
+        )
+        with qtbot.waitActive(windows[-1]):
+            windows[-1].show()
+            windows[-1].activateWindow()
+        return windows[-1]
+
+    yield make
+    control.stop(control.endpoints(), "the test's end")
+    until(lambda: not control.endpoints(), "ended")
+    for window in windows:
+        window._leaving = True
+        window.close()
+        window.deleteLater()
+
+
+@pytest.fixture
+def wait(qtbot):
+    return lambda condition: qtbot.waitUntil(lambda: bool(condition()), timeout=PATIENCE)
+
+
+@pytest.fixture
+def live(tmp_path):
+    with Live(preset("qu-mudawar", GENTLE), tmp_path) as live:
+        yield live
+
+
+def retype(qtbot, line, text):
+    line.selectAll()
+    qtbot.keyClicks(line, text)
+
+
+def start(qtbot, wait, window, speed):
+    window.start_page.speed.setCurrentText(f"{speed} × real time")
+    wait(window.start_page.start.isEnabled)
+    qtbot.mouseClick(window.start_page.start, LEFT)
+    wait(lambda: window.view)
+    return window.view
+
+
+def test_a_simulated_test_is_planned_started_and_seen_to_chf(qtbot, wait, open_window, tmp_path):
+    window = open_window()
+    page = window.start_page
+    retype(qtbot, page.plan.conditions[0][1], "160 kg")
+    wait(lambda: "conditions.mass_flux" in page.findings.toPlainText())
+    assert not page.start.isEnabled()
+    retype(qtbot, page.plan.conditions[0][1], "160 kg/m2s")
+    view = start(qtbot, wait, window, 1000)
+    wait(lambda: view.header.state.text() == "Finished")
+    assert view.header.banner.text().startswith("Test 1: CHF 15")
+    assert (view.header.heater.text(), view.header.mark.isVisible()) == ("HEATER OFF", True)
+    assert view.campaign.table.item(0, 1).text() == "160"
+    assert view.tabs.currentWidget() is view.trip
+    assert "beyond its trend" in view.trip.reason.text()
+
+    view.curve.log.setChecked(True)
+    view.curve.up.setCurrentText("wall")
+    window.choose("units/heat_flux", "kW/m²")
+    window.choose("theme", "dark")
+    assert "kW/m²" in window.view.header.banner.text()
+    assert window.view.curve.plot.save(tmp_path / "curve.png")
+    assert QImage(str(tmp_path / "curve.png")).pixelColor(2, 2).name() == "#14171a"
+    window.close()
+    again = open_window(next(tmp_path.glob("*.chf"))).view
+    assert again.curve.log.isChecked()
+    assert "kW/m²" in again.header.banner.text()
+
+
+def test_pause_manual_power_record_note_and_fault(qtbot, wait, open_window):
+    window = open_window()
+    view = start(qtbot, wait, window, 20)
+    controls, log = view.controls, view.log.toPlainText
+    wait(lambda: view.header.heater.text() == "HEATER ON")
+    qtbot.mouseClick(controls.pause, LEFT)
+    wait(lambda: view.header.state.text() == "Paused")
+    qtbot.mouseClick(controls.pause, LEFT)
+    retype(qtbot, controls.watts, "9 kW")
+    qtbot.mouseClick(controls.set_power, LEFT)
+    wait(lambda: "between 0 and 1450 W" in window.statusBar().currentMessage())
+    retype(qtbot, controls.watts, "150 W")
+    qtbot.mouseClick(controls.set_power, LEFT)
+    wait(
+        lambda: (
+            "commanded 150.0 W" in view.header._asked.text()
+            and view.header.state.text() == "Settling"
+        )
+    )
+    qtbot.mouseClick(controls.record, LEFT)
+    wait(lambda: any("forced" in point.flags for point in view.attempt.points))
+    qtbot.keyClicks(controls.note, "<b>bubbles</b>")
+    qtbot.keyClick(controls.note, Qt.Key.Key_Return)
+    wait(lambda: "note: <b>bubbles</b>" in log())
+    qtbot.mouseClick(controls.inject, LEFT)
+    wait(lambda: "FAULT" in view.header.banner.text())
+    view.tabs.setCurrentWidget(view.channels)
+    assert "open or out of range" in view.channels.item(6, 4).text()
+
+
+@pytest.mark.parametrize("how", ["button", "key", "closing"])
+def test_a_prompt_is_answered_and_stop_cuts_the_emulated_supply(
+    qtbot, wait, open_window, live, how
+):
+    live.start("--attended").endpoint("runner")
+    window = open_window()
+    wait(window.start_page.running.count)
+    window.start_page.attach()
+    view = window.view
+    wait(view.prompt.yes.isVisible)
+    wait(lambda: "watchdog" in view.prompt.question.text())
+    assert not live.on
+    qtbot.mouseClick(view.prompt.yes, LEFT)
+    wait(lambda: live.on and view.header.heater.text() == "HEATER ON")
+    if how == "button":
+        qtbot.mouseClick(view.header.stop, LEFT)
+    elif how == "key":
+        qtbot.keyClick(view.controls.note, Qt.Key.Key_F12)
+    else:
+        assert not window.close()
+        next(b for b in window.question.buttons() if b.text().startswith("Stop")).click()
+    wait(lambda: not live.on)
+    assert live.finish()["tests"][0]["outcome"] == "stopped"
+
+
+def test_a_frozen_or_killed_window_changes_nothing_and_a_new_one_has_the_history(
+    wait, open_window, live
+):
+    other = live.heating().command("gui", str(live.run_file))
+    until(
+        lambda: any(f.path == str(live.run_file) for f in psutil.Process(other.pid).open_files()),
+        "open",
+    )
+    for blow in (signal.SIGSTOP, signal.SIGKILL):
+        other.send_signal(blow)
+        then = live.ask("status")["time"]
+        until(lambda then=then: live.ask("status")["time"] > then + 2.5, "went on")
+    window = open_window(live.run_file)
+    feed = window.view.feed
+    assert feed.histories["scanner"].first_time < 5 < feed.now
+    assert feed.attempts[0].points
+    window.close()
+    next(b for b in window.question.buttons() if b.text().startswith("Leave")).click()
+    assert not window.isVisible()
+    assert [on for _, on in live.rig.switched] == [False, True]
+    with RunReader(live.run_file) as run:
+        assert not [event for event in run.events() if event.kind == "alarm"]
+
+
+def test_stale_data_and_a_lost_guard_are_alarms(wait, open_window, live):
+    header = open_window(live.heating().run_file).view.header
+    wait(lambda: header.heater.text() == "HEATER ON")
+    assert not header.banner.isVisible()
+    live.runner.send_signal(signal.SIGSTOP)
+    wait(lambda: "stale" in header.banner.text())
+    live.guard.suspend()
+    wait(lambda: "GUARD IS LOST" in header.banner.text())
+    assert header.heater.text() == "HEATER UNKNOWN"
+    live.guard.kill()
+    live.runner.kill()
+    wait(lambda: "broke off" in header.banner.text())
