@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from chfrig.gui.history import KEPT, History
+from chfrig.rig.history import KEPT, History
 
 ROWS = 60_000
 

@@ -4,10 +4,10 @@ import math
 from pathlib import Path
 
 from chfrig.gui.contact import Contact
-from chfrig.gui.history import Bins, History, thinned
 from chfrig.protocols.readings import Channel
 from chfrig.protocols.records import Event, Point
 from chfrig.rig.config.setup import build_setup
+from chfrig.rig.history import Bins, History, thinned
 from chfrig.rig.results import Reduction, reduce_last
 from chfrig.rig.runfile.reader import RunReader
 from chfrig.rig.runfile.writer import Finished

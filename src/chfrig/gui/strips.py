@@ -10,12 +10,12 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QWidget
 
 from chfrig.gui.feed import Feed
-from chfrig.gui.history import Bins
 from chfrig.gui.look import Look
 from chfrig.gui.plot import Plot, pen
 from chfrig.gui.widgets import Text, column, combo, row
 from chfrig.protocols.readings import Array, Channel
 from chfrig.rig import wording
+from chfrig.rig.history import Bins
 
 STRIPS = {
     "temperature": "Temperature",

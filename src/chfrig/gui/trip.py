@@ -4,12 +4,12 @@ import numpy as np
 from PySide6.QtWidgets import QWidget
 
 from chfrig.gui.feed import Feed
-from chfrig.gui.history import Bins, thinned
 from chfrig.gui.look import Look
 from chfrig.gui.strips import make_strips, stacked
 from chfrig.gui.widgets import Text
 from chfrig.rig import wording
 from chfrig.rig.curves import around_trip
+from chfrig.rig.history import Bins, thinned
 from chfrig.rig.stored import Attempt
 
 BINS = 1200
