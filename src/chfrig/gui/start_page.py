@@ -73,6 +73,7 @@ class StartPage(QWidget):
             changed.connect(lambda: self._edited(files=True))
         self.plan.changed.connect(lambda: self._edited(files=False))
         self._judge()
+        self.refresh()
 
     def _lay_out(self) -> None:
         toml = "TOML files (*.toml)"
