@@ -8,6 +8,7 @@ import typer
 
 from chfrig.rig.cli import common
 from chfrig.rig.cli.common import amount, emit, figure, table, tell
+from chfrig.rig.cli.reporting import noting_missing_letters
 from chfrig.rig.errors import InputError
 
 Time = Annotated[str | None, typer.Option(metavar="COL", help="The time column, if not found.")]
@@ -32,6 +33,9 @@ def replay(
     area: Annotated[str | None, typer.Option(help="The heated area, for the gradient.")] = None,
     excursion: Annotated[str | None, typer.Option(help='The rise; "3 K" if not given.')] = None,
     gradient_below: GradientBelow = None,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw the events: .pdf, .png or .svg.")
+    ] = None,
     as_json: common.Json = False,
     decimal: common.Decimal = None,
     separator: common.Separator = None,
@@ -46,6 +50,8 @@ def replay(
 
     if bool(voltage) != bool(current) or (power and voltage):
         raise InputError("Give either --power, or both --voltage and --current.")
+    if plot:
+        _check_plot(plot, file)
     with open_recorded(file, common.read_options(context)) as (log, setup):
         walls = [*(wall or []), *(more_walls or [])]
         columns = find_columns(
@@ -65,6 +71,12 @@ def replay(
             threshold=_threshold(gradient_below),
         )
         replayed = replaying.replay(log, columns, criteria)
+        if plot:
+            from chfrig.rig.figures.replayed import replay_figure
+            from chfrig.rig.figures.style import save
+
+            with noting_missing_letters():
+                save(replay_figure(log, columns, replayed, _is_simulated(file)), plot)
     tell(*replayed.notes)
     if as_json:
         events = [
@@ -196,3 +208,25 @@ def inspect(
 
 def _threshold(text: str | None) -> float | None:
     return amount(text, "heat_transfer_coefficient", "--gradient-below") if text else None
+
+
+def _check_plot(plot: Path, log: Path) -> None:
+    """Before the log is read, which may take a minute."""
+    from chfrig.rig.figures.style import FORMATS
+
+    if plot.suffix.lower() not in FORMATS:
+        raise InputError(f"--plot: {plot} must end in {', '.join(FORMATS)}.")
+    if not plot.parent.is_dir():
+        raise InputError(f"--plot: the folder {plot.parent} does not exist. Make it first.")
+    if plot.exists() and log.exists() and plot.samefile(log):
+        raise InputError(f"--plot: {plot} is the log itself. Give another name.")
+
+
+def _is_simulated(file: Path) -> bool:
+    from chfrig.rig.runfile.format import is_run_file
+    from chfrig.rig.runfile.reader import RunReader
+
+    if not is_run_file(file):
+        return False
+    with RunReader(file) as run:
+        return run.simulated or run.emulated

@@ -1,0 +1,155 @@
+"""The report's tables, as text in the units that papers use."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from chfrig.boiling import CORRELATIONS, Measured
+from chfrig.protocols.records import Event
+from chfrig.rig.report.chapters import Chapter
+from chfrig.rig.results import CELSIUS, Reduction
+from chfrig.rig.wording import FLAGS, clock, flux
+
+OUTCOMES = {"chf": "CHF", "no_chf": "no CHF", "fault": "FAULT", "stopped": "stopped"}
+Row = Mapping[str, str | None]
+
+
+class Table(NamedTuple):
+    header: list[str]
+    rows: list[list[str]]
+    words: Sequence[str]  # the columns that hold text rather than numbers
+
+
+def table(rows: Iterable[Row], *words: str) -> Table:
+    """A column that is empty throughout is left out."""
+    listed = list(rows)
+    names = max(listed, key=len, default={})
+    header = [name for name in names if any(row.get(name) for row in listed)]
+    return Table(header, [[row.get(name) or "–" for name in header] for row in listed], words)
+
+
+def results(chapters: Sequence[Chapter]) -> Table:
+    return table(map(_result, chapters), "Outcome", "Flags")
+
+
+def points(chapter: Chapter) -> Table:
+    rows = (_point(chapter, number, each) for number, each in enumerate(chapter.reductions, 1))
+    return table(rows, "Flags")
+
+
+def budgets(chapters: Sequence[Chapter]) -> Table:
+    rows = []
+    for chapter in chapters:
+        if chapter.budget:
+            chf, total = chapter.summary["chf_w_m2"], math.hypot(*chapter.budget)
+            parts = {
+                name.replace("_", " ").capitalize(): flux(part, chf / 10)
+                for name, part in chapter.budget._asdict().items()
+            }
+            sums = {"Combined": flux(total, chf / 10), "% of CHF": f"{100 * total / chf:.1f}"}
+            rows.append({"Test": _number(chapter), "CHF": flux(chf)} | parts | sums)
+    return table(rows)
+
+
+def ratios(chapters: Sequence[Chapter]) -> Table:
+    """Predicted over measured; in brackets where the correlation is out of range."""
+    return table(
+        {"Test": _number(chapter)}
+        | {
+            name: ("{:.2f}" if each.in_range else "({:.2f})").format(
+                each.base_flux / chapter.summary["chf_w_m2"]
+            )
+            for name, each in chapter.predictions.items()
+        }
+        for chapter in chapters
+        if chapter.predictions
+    )
+
+
+def correlations() -> Table:
+    rows = (
+        {"Correlation": n, "Source": c.source, "Range": c.range} for n, c in CORRELATIONS.items()
+    )
+    return table(rows, "Correlation", "Source", "Range")
+
+
+def flags(chapters: Sequence[Chapter]) -> Table:
+    raised: dict[str, list[str]] = {}
+    for chapter in chapters:
+        on_points = [flag for point in chapter.attempt.points for flag in point.flags]
+        for flag in dict.fromkeys([*chapter.summary.get("flags", ()), *on_points]):
+            raised.setdefault(flag, []).append(_number(chapter))
+    rows = ({"Flag": f, "Meaning": FLAGS.get(f), "Tests": ", ".join(t)} for f, t in raised.items())
+    return table(rows, "Flag", "Meaning", "Tests")
+
+
+def events(listed: Sequence[Event]) -> Table:
+    rows = (
+        {
+            "Time": clock(event.time),
+            "Test": None if event.test is None else str(event.test + 1),
+            "Kind": event.kind,
+            "What happened": event.text,
+        }
+        for event in listed
+        if event.kind not in ("state", "test")
+    )
+    return table(rows, "Kind", "What happened")
+
+
+def _number(chapter: Chapter) -> str:
+    return chapter.title.removeprefix("Test ")
+
+
+def _result(chapter: Chapter) -> Row:
+    summary, (mass_flux, inlet, pressure) = chapter.summary, chapter.conditions
+    chf, bracket = summary.get("chf_w_m2"), summary.get("bracket_w_m2")
+    return {
+        "Test": _number(chapter),
+        "Outcome": _outcome(summary),
+        "G\nkg/(m²·s)": _fixed(mass_flux, 0),
+        "Inlet\n°C": _fixed(inlet and inlet - CELSIUS, 1),
+        "Outlet\nbar": _fixed(pressure and pressure / 1e5, 3),
+        "Subcooling\nK": _fixed(summary.get("inlet_subcooling_k"), 1),
+        "CHF\nW/cm²": _flux(Measured(chf, summary["uncertainty_w_m2"])) if chf else None,
+        "Bracket\nW/cm²": bracket and "–".join(flux(end, bracket[1]) for end in bracket),
+        "Wall CHF\nW/cm²": (on_wall := summary.get("wall_chf_w_m2")) and flux(on_wall),
+        "Outlet\nquality": _fixed(summary.get("outlet_quality"), 3),
+        "Flags": ", ".join(summary.get("flags", ())),
+    }
+
+
+def _outcome(summary: Mapping[str, Any]) -> str:
+    if not summary:
+        return "unfinished"
+    outcome, reason = OUTCOMES[summary["outcome"]], summary["reason"].replace("_", " ")
+    return outcome if reason == "stop" else f"{outcome}, {reason}"
+
+
+def _point(chapter: Chapter, number: int, reduction: Reduction) -> Row:
+    point, full, wall = reduction.point, reduction.full, reduction.walls.get(chapter.wall)
+    local = next((each for each in full.walls if each.name == chapter.wall), None) if full else None
+    transfer = local.heat_transfer_coefficient if local else None
+    return {
+        "Point": str(number),
+        "Time": clock(point.time),
+        "Power\nW": f"{point.power:#.4g}".rstrip(".")
+        if point.power < 1e4
+        else f"{point.power:.0f}",
+        "Base flux\nW/cm²": _flux(reduction.flux),
+        "Wall\n°C": f"{wall.value - CELSIUS:.1f} ± {wall.uncertainty:.1f}" if wall else None,
+        "Superheat\nK": _fixed(local.superheat.value if local else None, 1),
+        "h\nkW/(m²·K)": _fixed(transfer.value / 1e3 if transfer else None, 1),
+        "Δq/ΔT\nW/(cm²·K)": _fixed(point.gradient and point.gradient / 1e4, 2),
+        "G\nkg/(m²·s)": _fixed(full.mass_flux.value if full else None, 0),
+        "Outlet\nquality": _fixed(full.outlet_quality.value if full else None, 3),
+        "Flags": ", ".join(["CHF"] * (reduction is chapter.chf) + list(point.flags)),
+    }
+
+
+def _flux(measured: Measured) -> str:
+    return f"{flux(measured.value)} ± {flux(measured.uncertainty, measured.value)}"
+
+
+def _fixed(value: float | None, decimals: int) -> str | None:
+    return None if value is None else f"{value:.{decimals}f}"
