@@ -15,7 +15,6 @@ from chfrig.rig.replay import Columns, Criteria
 from chfrig.rig.runfile.as_log import as_log
 from chfrig.rig.runfile.format import is_run_file
 from chfrig.rig.runfile.reader import RunReader
-from chfrig.rig.text import read_text
 
 
 def setup_beside(export: Path) -> Path:
@@ -34,11 +33,25 @@ def open_recorded(path: Path, options: ReadOptions) -> Iterator[tuple[Log, Setup
         yield log, None
         return
     try:
-        sources = Sources(**json.loads(read_text(beside))["sources"])
+        about = json.loads(
+            beside.read_bytes()
+        )  # with its tables, it may outgrow a rig file's limit
+        sources = Sources(**about["sources"])
     except (ValueError, KeyError, TypeError):
         raise InputError(f"{beside} is damaged. Remove it, or export the run again.") from None
     log.notes.append(f"The run's own settings were taken from {beside.name}.")
-    yield log, build_setup(sources)
+    if about.get("simulated"):
+        log.notes.append("SIMULATED: these readings are not from a real rig.")
+    setup = build_setup(sources)
+    log.columns[:] = [_as_channel(column, setup) for column in log.columns]
+    yield log, setup
+
+
+def _as_channel(column: Column, setup: Setup) -> Column:
+    """Under its channel's name, which may end like a unit, or stand behind a CSV's apostrophe."""
+    bare = column.header.removesuffix(f" ({column.unit})")
+    name = next((name for name in (bare, bare.removeprefix("'")) if name in setup.gauges), None)
+    return Column(column.header, name, column.unit) if name else column
 
 
 def criteria_of(setup: Setup) -> Criteria:

@@ -7,7 +7,16 @@ from typing import Annotated
 import typer
 
 from chfrig import __version__
-from chfrig.rig.cli import calibrating, correlations, design, instruments, logs, reporting, running
+from chfrig.rig.cli import (
+    calibrating,
+    correlations,
+    design,
+    exporting,
+    instruments,
+    logs,
+    reporting,
+    running,
+)
 from chfrig.rig.errors import InputError
 
 COMMANDS = (
@@ -22,6 +31,7 @@ COMMANDS = (
     logs.replay,
     logs.curve,
     logs.inspect,
+    exporting.export,
     reporting.report,
     correlations.predict,
     correlations.assess,

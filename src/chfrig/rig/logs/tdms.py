@@ -59,7 +59,8 @@ class Tdms:
         every = [channel for channels in groups.values() for channel in channels]
         if len(groups) == 1 or (all(map(_step, every)) and _overlap(every, _stamps(every))):
             return every
-        first = max(groups, key=lambda name: max(map(len, groups[name])))
+        # An export's readings lead, though its traces may be longer.
+        first = max(groups, key=lambda name: (name == "readings", max(map(len, groups[name]))))
         others = ", ".join(repr(name) for name in groups if name != first)
         self.notes.append(f"Group {first!r} was read; --sheet chooses from {others}.")
         return groups[first]
