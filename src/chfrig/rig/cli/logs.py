@@ -1,5 +1,6 @@
 """replay, curve and inspect."""
 
+import json
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
@@ -223,10 +224,15 @@ def _check_plot(plot: Path, log: Path) -> None:
 
 
 def _is_simulated(file: Path) -> bool:
+    """Of a run file, or of an export of one."""
+    from chfrig.rig.recorded import setup_beside
     from chfrig.rig.runfile.format import is_run_file
     from chfrig.rig.runfile.reader import RunReader
+    from chfrig.rig.text import read_text
 
     if not is_run_file(file):
-        return False
+        beside = setup_beside(file)
+        about = json.loads(read_text(beside)) if beside.is_file() else {}
+        return bool(about.get("simulated") or about.get("emulated"))
     with RunReader(file) as run:
         return run.simulated or run.emulated

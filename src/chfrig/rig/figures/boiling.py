@@ -11,12 +11,11 @@ from chfrig.boiling import Measured
 from chfrig.protocols.readings import Array
 from chfrig.rig.config.setup import Setup
 from chfrig.rig.curves import Across, Band, coordinates, onset
-from chfrig.rig.figures.marks import MARKERS, W_CM2, colour, error_bars, key, label
+from chfrig.rig.figures.marks import MARKERS, MOST_NAMED, W_CM2, colour, error_bars, key, label
 from chfrig.rig.figures.style import new_figure
 from chfrig.rig.results import CELSIUS, Reduction
 
 FLUX = "Base heat flux (W/cm²)"
-MOST_OTHER_WALLS = 6
 
 
 def boiling_curve(
@@ -31,22 +30,22 @@ def boiling_curve(
     across: Across = "superheat" if all(r.full for r in reductions) else "wall temperature"
     figure = new_figure(6.4, 3.8)
     axes = figure.subplots()
-    others = [each.name for each in setup.plan.walls if each.name != wall]
-    for at, name in enumerate([wall, *others]):
+    for at, name in enumerate(c.name for c in setup.plan.channels if c.role == "wall"):
         if not (places := _places(reductions, name, across)):
             continue
-        named = at <= MOST_OTHER_WALLS
-        shade = colour(at + bool(at)) if named else "0.8"  # the second colour is the bracket's
-        x, y = np.array([(a.value, b.value / W_CM2) for a, b in places]).T
-        if at:
-            style = {"marker": MARKERS[at % len(MARKERS)], "label": label(name) if named else ""}
-            axes.plot(*_approaches(x, y), color=shade, lw=0.6, ms=2.5, alpha=0.6, **style)
+        shade, marker = colour(at), MARKERS[at % len(MARKERS)]
+        line = _approaches(*np.array([(a.value, b.value / W_CM2) for a, b in places]).T)
+        if name == wall:
+            axes.plot(*line, color=shade, lw=1.4, zorder=3)
+            error_bars(axes, places, marker=marker, color=shade, label=label(name), zorder=3)
         else:
-            axes.plot(*_approaches(x, y), color=shade, lw=1, zorder=3)
-            error_bars(axes, places, marker="o", color=shade, label=label(name), zorder=3)
+            text = label(name) if at < MOST_NAMED else ""
+            axes.plot(*line, marker=marker, color=shade, lw=0.6, ms=2.5, alpha=0.6, label=text)
     for landmark, name, marker in ((onset(reductions, wall), "onset", "s"), (chf, "CHF", "o")):
         for a, b in _places([landmark] if landmark else [], wall, across):
-            axes.plot(a.value, b.value / W_CM2, marker, color="k", mfc="none", ms=10, label=name)
+            axes.plot(
+                a.value, b.value / W_CM2, marker, color="k", mfc="none", ms=10, zorder=4, label=name
+            )
     _bracket(axes, bracket, upright=False)
     top = axes.get_ylim()[1]
     if band and band.low / W_CM2 < top:

@@ -1,7 +1,7 @@
 """CHF against mass flux, alone or among the correlations."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -38,10 +38,16 @@ def among_correlations(name: str, places: Places, sweep: Sweep) -> Figure:
     within = [p.base_flux for each in sweep.predictions for p in each.values() if p.in_range]
     top = max([1.8 * max(chf.value for _, chf in places), *within]) * 1.05 / W_CM2
     x = np.array(sweep.mass_fluxes)
-    for at, method in enumerate(sweep.predictions[0] if sweep.predictions else ()):
+    # Those in range come first, and so have colours that differ.
+    methods = sorted(
+        sweep.predictions[0] if sweep.predictions else (),
+        key=lambda method: not any(each[method].in_range for each in sweep.predictions),
+    )
+    for at, method in enumerate(methods):
         y = np.array([each[method].base_flux for each in sweep.predictions]) / W_CM2
         inside = np.array([each[method].in_range for each in sweep.predictions])
-        style = {"color": colour(at), "marker": MARKERS[(at + 1) % len(MARKERS)], "ms": 3}
+        marker = MARKERS[(at + 1) % len(MARKERS)]
+        style: dict[str, Any] = {"color": colour(at), "marker": marker, "ms": 3.5}
         style |= {"mfc": "white", "mew": 0.6, "markevery": (at % 8, 8)}
         text = method + " (above the plot)" * bool(y.min() > top)
         axes.add_line(Line2D(x, y, ls=":", lw=1, label="" if inside.any() else text, **style))

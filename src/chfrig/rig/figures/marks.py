@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.container import ErrorbarContainer
 from matplotlib.figure import Figure
 
 from chfrig.boiling import Measured
@@ -30,6 +31,11 @@ def colour(index: int) -> str:
     return PALETTE[index % len(PALETTE)]
 
 
+def pen(index: int) -> dict[str, Any]:
+    """Dashes tell lines apart once the colours have run out."""
+    return {"color": colour(index), "linestyle": "-" if index < len(PALETTE) else "--"}
+
+
 def stamp(figure: Figure, simulated: bool) -> None:
     """A figure may be copied without its report, so it carries its own mark."""
     if simulated:
@@ -40,16 +46,24 @@ def stamp(figure: Figure, simulated: bool) -> None:
 
 def key(axes: Axes) -> None:
     """A legend to the right, where it hides no data."""
-    if axes.get_legend_handles_labels()[0]:
+    entries = zip(*axes.get_legend_handles_labels(), strict=True)
+    measured_first = sorted(entries, key=lambda entry: not isinstance(entry[0], ErrorbarContainer))
+    if measured_first:
         axes.legend(
-            loc="upper left", bbox_to_anchor=(1.01, 1), borderaxespad=0, fontsize=8, frameon=False
+            *zip(*measured_first, strict=True),
+            loc="upper left",
+            bbox_to_anchor=(1.01, 1),
+            borderaxespad=0,
+            fontsize=8,
+            frameon=False,
+            labelspacing=0.3,
         )
 
 
 def error_bars(axes: Axes, places: Sequence[tuple[Measured, Measured]], **style: Any) -> None:
     x, dx, y, dy = np.array([(a.value, a.uncertainty, b.value, b.uncertainty) for a, b in places]).T
-    look = {"linestyle": "none", "markersize": 3.5, "elinewidth": 0.8, "capsize": 2} | style
-    axes.errorbar(x, y / W_CM2, dy / W_CM2, dx, **look)
+    style.setdefault("markersize", 3.5)
+    axes.errorbar(x, y / W_CM2, dy / W_CM2, dx, ls="none", elinewidth=0.8, capsize=2, **style)
 
 
 def envelope(axes: Axes, bins: Bins, column: int, **style: Any) -> None:

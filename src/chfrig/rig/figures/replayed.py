@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from chfrig.rig.figures.marks import MOST_NAMED, W_CM2, colour, envelope, key, label, stamp
+from chfrig.rig.figures.marks import MOST_NAMED, W_CM2, envelope, key, label, pen, stamp
 from chfrig.rig.figures.style import new_figure
 from chfrig.rig.history import Bins, History
 from chfrig.rig.logs import Log
@@ -69,14 +69,15 @@ def replay_figure(log: Log, columns: Columns, replayed: Replayed, simulated: boo
         for at, wall in enumerate(columns.walls):
             name = label(wall.name) if at < MOST_NAMED else ""
             bins = ends, low - CELSIUS, high - CELSIUS
-            envelope(stack[0], bins, at, color=colour(at), label=name)
+            envelope(stack[0], bins, at, label=name, **pen(at))
         if columns.power:
             envelope(stack[1], (ends, low / scale, high / scale), -1, color="0.25")
+        entire = ends is whole[0]
         for axes in stack:
-            _events(axes, replayed, ends.min(), ends.max())
+            _events(axes, replayed, *((-np.inf, np.inf) if entire else (ends.min(), ends.max())))
             axes.margins(x=0.02)
             axes.grid(alpha=0.3)
-            axes.locator_params(axis="x", nbins=6 if ends is whole[0] else 3)
+            axes.locator_params(axis="x", nbins=6 if entire else 3)
             axes.ticklabel_format(axis="y", useOffset=False)
         stack[0].set_title(title, fontsize="medium")
         stack[-1].set_xlabel("Time (s)")

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from chfrig.rig.figures.marks import MOST_NAMED, colour, envelope, key, label
+from chfrig.rig.figures.marks import MOST_NAMED, envelope, key, label, pen
 from chfrig.rig.figures.style import new_figure
 from chfrig.rig.history import thinned
 from chfrig.rig.runfile.reader import RunReader, StoredChannel
@@ -32,6 +32,7 @@ def trip_trace(run: RunReader, moment: float, span: tuple[float, float], name: s
         axes.axvline(0, color="k", ls="--", lw=0.8)
         axes.set_ylabel(title)
         axes.ticklabel_format(useOffset=False)
+        axes.locator_params(axis="y", nbins=6 if "wall" in roles else 3)
         axes.grid(alpha=0.3)
         key(axes)
     panels[-1].set(xlabel=f"Time from the {name} (s)", xlim=(-span[0], span[1]))
@@ -56,10 +57,10 @@ def _strip(
         _, times, rows = blocks[channel.source]
         values = from_si(rows[:, [run.groups[channel.source].index(channel)]], unit, channel.kind)
         name = "allowed" if channel.role == "power_request" else label(channel.name)
-        style = {"color": colour(at), "label": name if at < MOST_NAMED else ""}
+        style = pen(at) | {"label": name if at < MOST_NAMED else ""}
         if channel.period:
             envelope(axes, thinned((times - moment, values, values), BINS), 0, **style)
         elif len(times):  # it stands until it is changed
             first = max(int(np.searchsorted(times, start)) - 1, 0)
             x, y = [*times[first:] - moment, span[1]], [*values[first:, 0], values[-1, 0]]
-            axes.step(x, y, ":", where="post", lw=1.2, **style)
+            axes.step(x, y, ":", where="post", lw=1.2, color=style["color"], label=name)

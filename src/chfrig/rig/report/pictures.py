@@ -50,10 +50,14 @@ class Gallery:
             yield self._picture(curve, f"{slug}-boiling-curve", caption)
         if any(each.point.gradient for each in reductions):
             slopes = gradient_curve(reductions, run.recorded_setup.plan.gradient_below, bracket)
-            caption = "The gradient, as judged during the run. It counts only once boiling has developed, and has no value where the wall did not rise."
+            caption = (
+                "The gradient, as judged during the run. It counts only once boiling has "
+                "developed, and has no value where the wall did not rise."
+            )
             yield self._picture(slopes, f"{slug}-gradient", caption)
-        moment = "cut" if chapter.attempt.result else "last reading"
-        trace = trip_trace(run.reader, chapter.end, around_trip(run.recorded_setup), moment)
+        before, after = around_trip(run.recorded_setup)
+        moment, after = ("cut", after) if chapter.attempt.result else ("last reading", 0.0)
+        trace = trip_trace(run.reader, chapter.end, (before, after), moment)
         yield self._picture(trace, f"{slug}-trace", f"Readings around the {moment}, as recorded.")
 
     def of_campaign(self, chapters: Sequence[Chapter]) -> Iterator[Picture]:
@@ -69,7 +73,7 @@ class Gallery:
             lines = (
                 "Correlations are at the series' mean inlet temperature and outlet pressure."
                 if sweep.predictions
-                else "No correlation is drawn: the inlet temperature or outlet pressure is unknown, or beyond the fluid's properties."
+                else "No correlation is drawn: the conditions are unknown, or beyond the fluid's properties."
             )
             figure = among_correlations(name, _places(group), sweep)
             yield self._picture(figure, f"chf-series-{number}", f"CHF, {name}. {BARS} {lines}")
@@ -95,12 +99,15 @@ class Gallery:
 
     def _picture(self, figure: Figure, name: str, caption: str) -> Picture:
         stamp(figure, self._run.reader.simulated or self._run.reader.emulated)
+        # Lay it out once: with an engine in place, every save would draw it three times.
+        if engine := figure.get_layout_engine():
+            engine.execute(figure)
+        figure.set_layout_engine(None)
         image = io.BytesIO()
         # Text stays text on the page, which is smaller and can show any script.
         with rc_context({"svg.fonttype": "none", "svg.hashsalt": name}):
             figure.savefig(image, format="svg", metadata={"Date": None})
         if self._stem:
-            figure.set_layout_engine("none")  # it is laid out now, which is half the work
             for suffix in FORMATS:
                 self.saved.append(self._stem.with_name(f"{self._stem.name}-{name}{suffix}"))
                 save(figure, self.saved[-1])

@@ -1,7 +1,7 @@
 """The report's tables, as text in the units that papers use."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from chfrig.boiling import CORRELATIONS, Measured
@@ -11,6 +11,7 @@ from chfrig.rig.results import CELSIUS, Reduction
 from chfrig.rig.wording import FLAGS, clock, flux
 
 OUTCOMES = {"chf": "CHF", "no_chf": "no CHF", "fault": "FAULT", "stopped": "stopped"}
+TESTS_ACROSS = 9
 Row = Mapping[str, str | None]
 
 
@@ -51,19 +52,22 @@ def budgets(chapters: Sequence[Chapter]) -> Table:
     return table(rows)
 
 
-def ratios(chapters: Sequence[Chapter]) -> Table:
-    """Predicted over measured; in brackets where the correlation is out of range."""
-    return table(
-        {"Test": _number(chapter)}
-        | {
-            name: ("{:.2f}" if each.in_range else "({:.2f})").format(
-                each.base_flux / chapter.summary["chf_w_m2"]
-            )
-            for name, each in chapter.predictions.items()
-        }
-        for chapter in chapters
-        if chapter.predictions
-    )
+def ratios(chapters: Sequence[Chapter]) -> Iterator[Table]:
+    """Predicted over measured, a few tests to a table; in brackets where out of range."""
+    predicted = [chapter for chapter in chapters if chapter.predictions]
+    for first in range(0, len(predicted), TESTS_ACROSS):
+        shown = predicted[first : first + TESTS_ACROSS]
+        rows = (
+            {"Correlation": name} | {c.title.replace(", ", "\n"): _ratio(c, name) for c in shown}
+            for name in shown[0].predictions
+        )
+        yield table(rows, "Correlation")
+
+
+def _ratio(chapter: Chapter, method: str) -> str:
+    prediction = chapter.predictions[method]
+    ratio = f"{prediction.base_flux / chapter.summary['chf_w_m2']:.2f}"
+    return ratio if prediction.in_range else f"({ratio})"
 
 
 def correlations() -> Table:
@@ -152,4 +156,4 @@ def _flux(measured: Measured) -> str:
 
 
 def _fixed(value: float | None, decimals: int) -> str | None:
-    return None if value is None else f"{value:.{decimals}f}"
+    return None if value is None else f"{value:z.{decimals}f}"
