@@ -15,7 +15,8 @@ from chfrig.sim.emulators.port import EMULATED
 from tests.drivers.scpi_bench import ELECTRIC, LIMITS, bench, heating, until
 
 SUPPLIES = [name for name, entry in CATALOGUE.items() if entry.supply and "n8700" not in name]
-WATCHED = [name for name in SUPPLIES if "watchdog" in CATALOGUE[name].keys]
+# The generic supply has a watchdog only if the rig file gives its commands.
+WATCHED = [name for name in SUPPLIES if "watchdog" in CATALOGUE[name].keys and "scpi" not in name]
 each_supply = pytest.mark.parametrize("name", SUPPLIES)
 
 
@@ -202,3 +203,24 @@ def test_a_protection_or_setting_that_is_not_taken_is_an_error(name):
         rig.driver.open()
         with pytest.raises(InstrumentError, match="max_voltage"):
             rig.driver.arm()
+
+
+def test_a_supply_that_cannot_read_its_settings_back_heats_and_says_so():
+    with bench("keysight-n5700", ELECTRIC, limits=LIMITS) as rig:
+        for query in [key for key in rig.model.commands if key.startswith("[SOUR") and "?" in key]:
+            del rig.model.commands[query]
+        rig.driver.open()
+        notes = " ".join(rig.driver.arm().notes)
+        rig.driver.drive(40.0, 6.0)
+        assert rig.driver.read() == [5.0, 40.0]
+    assert "may not be armed" in notes
+    assert "VOLT?, CURR?" in notes
+
+
+def test_a_supply_found_on_may_take_a_moment_to_read_back_off():
+    with bench("keysight-n5700", ELECTRIC, limits=LIMITS) as rig:
+        states = ["1", "1"]
+        rig.model.commands["OUTPut[:STATe]?"] = lambda _: states.pop() if states else "0"
+        rig.driver.open()
+        rig.driver.arm()
+        assert not states

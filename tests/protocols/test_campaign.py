@@ -244,3 +244,10 @@ def test_no_commands_leave_power_asked_for_after_a_trip_or_above_the_limit(plan,
                 )
         toy.run(2.5)
         assert 0 <= toy.campaign.advance(toy.now).power <= (0 if tripped else plan.max_power)
+
+
+def test_a_reading_that_jumps_and_stays_up_unheated_was_no_chf(plan):
+    toy = Toy(replace(plan, cool_timeout=20)).at_step(2)
+    toy.off["wall"] = lambda now, value: 900
+    toy.campaign.alarm(Alarm(toy.now, "excursion", "tc4", "rose", 385.0))
+    assert toy.run().ending == ("fault", "sensor_fault")

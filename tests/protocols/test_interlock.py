@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from chfrig.protocols.interlock import CLEARABLE, Alarm, Demand, Interlock, InterlockSettings
+from chfrig.protocols.power import HeaterLimits, Regulator
 from chfrig.protocols.readings import Block, Channel
 
 CHANNELS = (
@@ -147,3 +148,32 @@ def test_stopped_pulses_are_a_fault_only_while_something_heats(monkeypatch):
     monkeypatch.setitem(globals(), "CHANNELS", (CHANNELS[0], pulses, *CHANNELS[2:]))
     assert Rig(power=0.0).scan(5, flow=math.nan, power=0.0) == []
     assert Rig().scan(1, flow=math.nan) == ["sensor_fault"]
+
+
+def test_a_runner_that_pauses_while_nothing_heats_ends_no_campaign():
+    assert Rig(power=0.0).scan(50, renew=False, power=0.0) == []
+    rig = Rig()
+    rig.interlock.trip(Alarm(rig.now, "excursion", "tc", ""))
+    assert rig.scan(50, renew=False, power=0.0) == ["excursion"]
+    rig = Rig(power=0.0)
+    rig.demand = Demand(0.0, {"preheater": 0.5})
+    rig.scan(1, power=0.0)
+    assert rig.scan(16, renew=False, power=0.0) == ["runner_lost"]
+
+
+def test_a_supply_found_on_has_time_to_go_off():
+    for scans, alarms in ((10, []), (40, ["power_surge"])):
+        rig = Rig(power=0.0)
+        rig.interlock = Interlock(rig.interlock.settings, rig.now)
+        rig.scan(scans, power=300.0)
+        assert rig.scan(50, power=0.0) == alarms
+
+
+def test_a_meter_that_lags_a_step_winds_up_no_overshoot():
+    regulator, given = Regulator(HeaterLimits(8.0)), [400.0] * 4
+    for scan in range(60):
+        now, ohms = scan / 4, 8.0 if scan < 40 else 8.4
+        given.append(regulator.drive(400.0 if scan < 20 else 500.0, now).volts ** 2 / ohms)
+        regulator.observe(np.array([now]), np.array([given[-5 if scan < 40 else -1]]))
+    assert max(given) < 503
+    assert given[-1] == pytest.approx(500, rel=0.01)  # a real shortfall is still made up

@@ -1,6 +1,7 @@
 """What every programmable supply does, whatever its dialect."""
 
 import math
+import time
 from collections.abc import Mapping
 from contextlib import suppress
 from types import MappingProxyType
@@ -15,6 +16,7 @@ from chfrig.drivers.visa import Link
 HEADROOM = 1.08
 _UNITS = {"voltage": "V", "current": "A"}
 _WATCHDOG = 2
+_GOES_OFF_WITHIN = 1.5
 
 
 class Supply:
@@ -39,6 +41,7 @@ class Supply:
         self._watchdog = self._watchdog_seconds()
         self._link = Link(spec, self.termination, self.gap)
         self._armed = False
+        self._answers: dict[str, bool] = {}  # whether it knows each query that reads a setting back
         # Each is true only for as long as the link's count of interruptions stays the same.
         self._on_since: int | None = None
         self._settings: dict[str, tuple[int, float]] = {}
@@ -62,8 +65,13 @@ class Supply:
             self._reset()
         if spec.limits:
             notes = self._arm_limits(spec.limits)
+            # Found out now, since a query that goes unanswered in a run would end it.
+            self._read_back(self.dialect.get_voltage, "V")
+            self._read_back(self.dialect.get_current, "A")
         else:
             notes = ["its current limit and protections are as set on its front panel"]
+        if unknown := [query for query, answered in self._answers.items() if not answered]:
+            notes.append(f"it does not answer {', '.join(unknown)}: those settings are unconfirmed")
         if spec.heats and not self._link.duplex:
             notes.append(
                 f"on this link a cut can wait {self._link.timeout:g} s behind a query;"
@@ -148,11 +156,14 @@ class Supply:
         """Clearing a latch restores the programmed state, so that must be off and zero first."""
         self._tell(self.dialect.off)
         self._tell(replies.fill(self.dialect.set_voltage, 0.0))
-        if not self.is_off():
-            raise InstrumentError(
-                "the supply's output stays on when told to go off. Switch it off by hand, and"
-                " check that it allows remote control."
-            )
+        deadline = time.monotonic() + _GOES_OFF_WITHIN
+        while not self.is_off():
+            if time.monotonic() > deadline:
+                raise InstrumentError(
+                    "the supply's output stays on when told to go off. Switch it off by hand, and"
+                    " check that it allows remote control."
+                )
+            time.sleep(0.05)
         self._clear()
 
     def _clear(self) -> None:
@@ -166,30 +177,41 @@ class Supply:
             volts = self._protect(
                 dialect.set_overvoltage, dialect.get_overvoltage, HEADROOM * limits.voltage, "V"
             )
-            notes.append(f"over-voltage protection at {volts:.4g} V")
+            notes.append(f"over-voltage protection {volts}")
         else:
             notes.append("no over-voltage protection is armed")
         if dialect.set_overcurrent:
             amps = self._protect(
                 dialect.set_overcurrent, dialect.get_overcurrent, HEADROOM * limits.current, "A"
             )
-            notes.append(f"over-current protection at {amps:.4g} A")
+            notes.append(f"over-current protection {amps}")
         elif dialect.set_current:
             notes.append(f"current limited to at most {limits.current:.4g} A, without tripping")
         else:
             notes.append("its current limit is as set on its front panel")
         return notes
 
-    def _protect(self, template: str, query: str, level: float, unit: str) -> float:
+    def _protect(self, template: str, query: str, level: float, unit: str) -> str:
+        """Set a protection, and say in words what is known of it."""
         self._tell(command := replies.fill(template, round(level, 3)))
-        found = replies.number(self._ask(query), unit)
+        if (found := self._read_back(query, unit)) is None:
+            return "was asked for, but may not be armed"
         if not _agree(found, level):
             key = {"V": "max_voltage", "A": "max_current", "W": "max_power"}[unit]
             raise InstrumentError(
                 f"the supply did not take {command}: it reads back {found:g} {unit}."
                 f" Set heater.{key} within the supply's range."
             )
-        return found
+        return f"at {found:.5g} {unit}"
+
+    def _read_back(self, query: str, unit: str) -> float | None:
+        """A setting as the supply holds it; None if it has no such query."""
+        if query and query not in self._answers:
+            reply = self._probe(query)
+            self._answers[query] = reply is not None
+        else:
+            reply = self._ask(query) if self._answers.get(query) else None
+        return None if reply is None else replies.number(reply, unit)
 
     def _watchdog_seconds(self) -> int | None:
         spec = self._spec
@@ -237,8 +259,8 @@ class Supply:
         if not self._tell(command := replies.fill(template, round(value, 4)), since):
             return
         self._settings[template] = (since, value)
-        found = replies.number(self._ask(query), unit) if query else value
-        if not _agree(found, value) and since == self._link.interruptions:
+        found = self._read_back(query, unit)
+        if found is not None and not _agree(found, value) and since == self._link.interruptions:
             raise InstrumentError(
                 f"the supply did not take {command}: it reads back {found:g} {unit}. Check its"
                 " rating, the limits on its front panel, and that it is under remote control."
@@ -260,6 +282,10 @@ class Supply:
 
     def _ask(self, query: str) -> str:
         return self._link.query(query)
+
+    def _probe(self, query: str) -> str | None:
+        """Only the identity can tell a query that it does not know from a slow answer."""
+        return self._link.probe(query) if self.dialect.identity == "*IDN?" else self._ask(query)
 
 
 def _within(value: float, most: float) -> float:

@@ -130,7 +130,7 @@ class ElektroAutomatik(Supply):
         notes = super()._arm_limits(limits)
         self._protect("POW {value}", "POW?", limits.power, "W")
         watts = self._protect("POW:PROT {value}", "POW:PROT?", HEADROOM * limits.power, "W")
-        return [*notes, f"over-power protection at {watts:.5g} W"]
+        return [*notes, f"over-power protection {watts}"]
 
     def _arm_watchdog(self) -> float | None:
         # Its watchdog only ends remote control. This makes the output follow.

@@ -102,5 +102,9 @@ class Wiring:
     lines: Mapping[str, Line] = field(default_factory=dict)
     full_scale: float = 0.0  # the heater's volts at the top of its analog command
 
+    @property
+    def can_cut(self) -> bool:
+        return bool(self.supply or {"heater", "contactor"} & set(self.lines))
+
     def station(self, name: str) -> Station:
         return next(station for station in self.stations if station.spec.name == name)

@@ -141,7 +141,8 @@ class Interlock:
 
     def tick(self, now: float) -> None:
         """Let time pass: instruments fall silent, and leases run out."""
-        if now > self._lease_ends:
+        # With nothing heating there is nothing to cut, and a pause must not end a campaign.
+        if now > self._lease_ends and self._heating:
             self.trip(Alarm(now, "runner_lost", None, "the runner stopped renewing its lease"))
         for name, source in self._sources.items():
             if source.guarded and now > source.due:

@@ -9,6 +9,7 @@ import numpy as np
 from chfrig.protocols.readings import Array
 
 SUPPLY_SETTLES = 0.5
+METER_LAGS = 2.0  # for this long after a step, a shortfall may be only a slow supply or meter
 DEADBAND = 0.001
 # The current limit leaves this much room, so a wrong resistance cannot give much more power.
 CURRENT_ROOM = 1.2
@@ -28,6 +29,7 @@ class PowerWatch:
         self._lowered_at = math.inf
         self._surges = 0
         self._fed_at = math.inf
+        self._first = True
 
     @property
     def on(self) -> bool:
@@ -49,6 +51,10 @@ class PowerWatch:
             return None
         now = float(times[-1])
         self.measured = measured = max(float(watts[-1]), 0.0)
+        if self._first and not self._hand_turned and measured > self._allowed:
+            # A supply that was found on has only just been told to go off.
+            self._allowed, self._lowered_at = measured, now
+        self._first = False
         # A hand on a variac overshoots, and turns down when it gets to it.
         turned_down = not self._hand_turned or measured <= self._asked * 1.1
         if now > self._lowered_at + self._patience and turned_down:
@@ -87,11 +93,12 @@ class Regulator:
         self._limits = limits
         self._resistance = limits.resistance
         self._asked = 0.0
-        self._changed_at = -math.inf
+        self._changed_at = self._stepped_at = -math.inf
         self._seen: list[float] = []
 
     def drive(self, watts: float, now: float) -> Drive:
         if watts != self._asked:
+            self._stepped_at = now if self._asked else -math.inf
             self._asked, self._changed_at, self._seen = watts, now, []
         return self._setting
 
@@ -103,7 +110,8 @@ class Regulator:
     def observe(self, times: Array, watts: Array, volts: float = math.nan) -> None:
         """Take the measured power and, where it is known, the supply's own voltage."""
         # An open heater must not wind the voltage up.
-        fresh = watts[(times >= self._changed_at + SUPPLY_SETTLES) & (watts > 0.02 * self._asked)]
+        least = (0.99 if times[0] < self._stepped_at + METER_LAGS else 0.02) * self._asked
+        fresh = watts[(times >= self._changed_at + SUPPLY_SETTLES) & (watts > least)]
         if not self._asked or not fresh.size:
             return
         self._seen = [*self._seen, *fresh[-20:].tolist()][-20:]

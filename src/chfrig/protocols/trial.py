@@ -248,6 +248,14 @@ class Trial:
             cool = still and now - self._entered > self._plan.steady.window
         if not cool and now - self._entered > self._plan.cool_timeout:
             self.halt = self.halt or Alarm(now, "not_cooled", None, "the wall did not cool down")
+            cause = self._verdict.cause
+            if cause.level and cause.channel in stats and stats[cause.channel].mean > cause.level:
+                detail = (
+                    f"{cause.channel} jumped, and stayed up with the heater off; has it failed?"
+                )
+                self._verdict = Verdict(
+                    "fault", cause._replace(reason="sensor_fault", detail=detail)
+                )
         if self.halt:
             self._finish(now, self.halt.detail)
         elif cool and self._should_refine(self._verdict):

@@ -8,6 +8,7 @@ from chfrig.protocols.interlock import Demand
 from chfrig.protocols.readings import Channel
 from chfrig.protocols.steady import Recent, Stats
 from chfrig.rig.config.setup import Setup
+from chfrig.rig.control import stopping_on_signals
 from chfrig.rig.guard.client import GuardLink
 from chfrig.rig.precheck import acknowledgements, cautions, connection_errors, reaction_time
 from chfrig.rig.runfile.as_log import unit_of
@@ -22,22 +23,26 @@ def check_rig(setup: Setup, seconds: float) -> dict[str, Any]:
     )
     link = GuardLink(setup.guard, setup.rig.rig.name, None)
     try:
-        instruments = link.connect()
-        first = link.exchange(Demand())
-        report, alarms, began = first, list(first.alarms), time.monotonic()
-        while (
-            any(not found.error for found in instruments.values())
-            and time.monotonic() - began < seconds
-        ):
-            report = link.exchange(Demand())
-            alarms += report.alarms
-            for block in report.blocks:
-                recent.add(block)
-                scans[block.source] += len(block.times)
+        with stopping_on_signals(link.trip):
+            instruments = link.connect()
+            first = link.exchange(Demand())
+            report, alarms, began = first, list(first.alarms), time.monotonic()
+            while (
+                any(not found.error for found in instruments.values())
+                and not any(alarm.reason in ("stop", "guard_lost") for alarm in alarms)
+                and time.monotonic() - began < seconds
+            ):
+                report = link.exchange(Demand())
+                alarms += report.alarms
+                for block in report.blocks:
+                    recent.add(block)
+                    scans[block.source] += len(block.times)
     finally:
         warning = link.close()
     stats, span = recent.stats(0), max(report.now - first.now, 1e-3)
-    problems = connection_errors(setup, instruments)
+    problems = (
+        ["stopped while connecting"] if link.stopped else connection_errors(setup, instruments)
+    )
     problems += [] if problems else [alarm.detail for alarm in alarms]
     asked = {
         station.spec.name: station.spec.rate for station in setup.wiring.stations if station.taps

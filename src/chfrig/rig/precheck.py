@@ -10,6 +10,7 @@ from chfrig.rig.config.setup import Setup
 from chfrig.rig.guard.messages import Connected
 
 GUARD_TAKES = 0.005
+TREND_SCANS = 40  # the excursion criterion looks this far back at its finest
 
 
 Instruments = Mapping[str, Connected]
@@ -71,6 +72,11 @@ def _unprotected(setup: Setup) -> Iterator[str]:
     plan = setup.plan
     if not setup.guard.interlock.walls.excursion_on:
         yield "The excursion criterion is off: only the temperature limits cut a runaway."
+    elif plan.steady.window < (least := TREND_SCANS * max(wall.period for wall in plan.walls)):
+        yield (
+            f"steady.window is under {TREND_SCANS} scans, so a runaway that starts with a step may "
+            f"pass for it until trip_above. Make it at least {least:.3g} s."
+        )
     if bare := [wall.name for wall in plan.walls if wall.trip_above is None]:
         yield f"No temperature limit (trip_above) on {', '.join(bare)}: a slow climb is not cut."
     flow, pressure = plan.channel("mass_flow"), plan.channel("outlet_pressure")

@@ -1,11 +1,9 @@
 """One run from start to end: its file, its rig, and the ways in for commands and signals."""
 
 import platform
-import signal
-import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from dataclasses import asdict, dataclass
 from datetime import datetime
 from functools import partial
@@ -18,10 +16,12 @@ from filelock import Timeout
 from chfrig import __version__
 from chfrig.drivers.catalogue import EMULATOR_MARK
 from chfrig.protocols.campaign import Campaign, is_finished
+from chfrig.protocols.interlock import CLEARABLE
 from chfrig.protocols.plan import Conditions
 from chfrig.protocols.records import Event, State
+from chfrig.protocols.verdict import NO_CHF
 from chfrig.rig.config.setup import Setup, build_setup
-from chfrig.rig.control import STOP_SIGNALS, ControlServer, Message, exclusive
+from chfrig.rig.control import ControlServer, Message, exclusive, stopping_on_signals
 from chfrig.rig.errors import InputError
 from chfrig.rig.guard.client import GuardLink
 from chfrig.rig.guard.messages import Connected
@@ -78,22 +78,6 @@ def describe(setup: Setup, simulated: Simulated | None) -> dict[str, Any]:
     }
 
 
-@contextmanager
-def stopping_on_signals(link: Link) -> Iterator[None]:
-    def stop(number: int, frame: object) -> None:
-        link.trip("stop", f"stopped by {signal.Signals(number).name}")
-
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    before = {number: signal.signal(number, stop) for number in STOP_SIGNALS}
-    try:
-        yield
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
-
-
 class Session:
     """A new run in `path`; or, with `past`, the rest of the campaign that is there."""
 
@@ -125,8 +109,7 @@ class Session:
             with ExitStack() as undo:  # until the runner takes charge of the link
                 if not past:
                     undo.callback(self.path.unlink)
-                link = self._connect(upcoming.conditions, undo)
-                stack.enter_context(stopping_on_signals(link))
+                link = self._connect(upcoming.conditions, stack, undo)
                 meta = describe(setup, self.simulated) | {"instruments": self._identities()}
                 recorder = Recorder(RunWriter(self.path, None if past else meta), meta)
                 stack.callback(recorder.close)
@@ -153,6 +136,7 @@ class Session:
                 undo.pop_all()
             finished = runner.run()
         warnings = [*filter(None, [runner.warning]), *_storage_warnings(recorder)]
+        warnings += _late_halt(campaign)
         complete = not warnings and all(is_finished(each.result) for each in finished)
         complete &= len(campaign.results) == len(setup.plan.tests)
         return Ended(self.path, bool(self.simulated), earlier + finished, complete, warnings)
@@ -167,23 +151,26 @@ class Session:
         if not self._past:
             claim(self.path)
 
-    def _connect(self, conditions: Conditions, undo: ExitStack) -> Link:
+    def _connect(self, conditions: Conditions, stack: ExitStack, undo: ExitStack) -> Link:
         start = self._past.resumed_at if self._past else 0.0
         if self.simulated:
-            return SimulatedLink(self.setup, self.simulated, conditions, start)
+            model = SimulatedLink(self.setup, self.simulated, conditions, start)
+            stack.enter_context(stopping_on_signals(model.trip))
+            return model
         link = GuardLink(self.setup.guard, self.setup.rig.rig.name, str(self.path.resolve()), start)
         undo.callback(link.close)
+        stack.enter_context(stopping_on_signals(link.trip))
         self._instruments = link.connect()
-        if errors := connection_errors(self.setup, self._instruments):
-            raise InputError(
-                "\n".join(
-                    [*errors, "Nothing was powered. To try the files without the rig, add --sim."]
-                )
-            )
+        # After a stop the run goes on only to record it: the guard will give no power.
+        if not link.stopped and (errors := connection_errors(self.setup, self._instruments)):
+            advice = "chfrig switched nothing on. To try the files without the rig, add --sim."
+            raise InputError("\n".join(filter(None, [*errors, link.close(), advice])))
         return link
 
     def _identities(self) -> dict[str, str]:
-        return {name: found.identity for name, found in self._instruments.items()}
+        return {
+            name: found.identity for name, found in self._instruments.items() if not found.error
+        }
 
     def _questions(self) -> list[str]:
         if self.simulated and not self.simulated.attended:
@@ -237,12 +224,18 @@ def _stay_awake(stack: ExitStack) -> bool:
     return bool(stack.enter_context(keep.running(on_fail="pass")).active)
 
 
+def _late_halt(campaign: Campaign) -> list[str]:
+    """A fault or a stop that came once a test had its result, which therefore does not show it."""
+    halt = campaign.halt
+    if halt and halt.reason not in NO_CHF | CLEARABLE and is_finished(campaign.results[-1]):
+        return [f"The run ended early, after its last result was found: {halt.detail}."]
+    return []
+
+
 def _storage_warnings(recorder: Recorder) -> list[str]:
     if not recorder.failure:
         return []
-    rest = (
-        "The readings from then on were lost."
-        if recorder.lost
-        else f"The rest is in {recorder.rescue}."
-    )
+    rest = f"The rest is in {recorder.rescue}." if recorder.rescue else "It has since caught up."
+    if recorder.lost:
+        rest = "The readings from then on were lost."
     return [f"{recorder.path} could not be written ({recorder.failure}). {rest}"]

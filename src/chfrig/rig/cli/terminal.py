@@ -31,6 +31,15 @@ STYLES = {
 SHOWN_STATES = (State.DEGAS, State.ESTABLISH, State.PAUSED, State.COOL)
 HINTS = {"confirm": " Type yes or no.", "reading": " Type the number."}
 MOST_WALLS_SHOWN = 6
+# After these the off command may not have arrived, or may not be obeyed.
+UNSURE_CUTS = ("heater_link", "instrument_silent", "guard_lost", "power_surge")
+
+
+class _Console(Console):
+    def on_broken_pipe(self) -> None:
+        """rich would close standard output, where the result is still to go."""
+        self.quiet = True
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stderr.fileno())
 
 
 class Terminal:
@@ -38,7 +47,7 @@ class Terminal:
 
     def __init__(self, setup: Setup, listen: bool) -> None:
         self._setup, self._listen = setup, listen
-        self._console = Console(stderr=True, highlight=False, soft_wrap=True)
+        self._console = _Console(stderr=True, highlight=False, soft_wrap=True)
         self._lines: queue.SimpleQueue[Text | None] = queue.SimpleQueue()
         self._runner: Runner | None = None
         walls = [wall.name for wall in setup.plan.walls]
@@ -69,9 +78,14 @@ class Terminal:
                 )
         elif item.kind != "state" or item.data["to"] in SHOWN_STATES:
             self._headed &= item.kind != "test"
-            text = f"{item.text}: POWER CUT" if item.kind == "alarm" else item.text
+            text = f"{item.text}: {self._cut(item)}" if item.kind == "alarm" else item.text
             hint = HINTS.get(item.data["kind"], "") if item.kind == "prompt" else ""
             self._say(f"{wording.clock(item.time):>8}  {text}{hint}", STYLES.get(item.kind, "dim"))
+
+    def _cut(self, alarm: Event) -> str:
+        if self._setup.plan.control == "monitor_only":
+            return "SWITCH THE HEATER OFF"
+        return "CUTTING THE POWER" if alarm.data["reason"] in UNSURE_CUTS else "POWER CUT"
 
     def _point(self, point: Point) -> None:
         if not self._headed:
@@ -120,6 +134,7 @@ class Terminal:
     def _obey_typing(self, runner: Runner) -> None:
         for line in typed_lines():
             word, _, rest = line.partition(" ")
+            word = word.casefold()
             if word not in COMMANDS:
                 word, rest = "answer", line
                 if not sys.stdin.isatty():  # a script's answers wait for their questions
@@ -149,6 +164,8 @@ def allow_background_reading() -> None:
 
 def typed_lines() -> Iterator[str]:
     """Read unbuffered, since a thread that holds the buffer's lock would hang the exit."""
+    if sys.stdin is None:  # it was closed, and its number now belongs to some other file
+        return
     pending = b""
     with suppress(OSError):
         while data := os.read(0, 4096):

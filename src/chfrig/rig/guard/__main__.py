@@ -14,13 +14,12 @@ from filelock import Timeout
 
 from chfrig.drivers.specs import InstrumentSpec
 from chfrig.protocols.interlock import Demand
-from chfrig.rig.control import STOP_SIGNALS, ControlServer, Message, exclusive
-from chfrig.rig.guard.guard import Guard
+from chfrig.rig.control import GUARD_SIGNALS, ControlServer, Message, exclusive
+from chfrig.rig.guard.guard import CONNECT_WITHIN, Guard
 from chfrig.rig.guard.messages import Connected, Cut, Goodbye, Hello, Pipe, Start, receive, send
 
 TICK = 0.01
 REPORT_EVERY = 0.02
-CONNECT_WITHIN = 30.0
 RUNNER_WAITS = 10.0  # for the off to be confirmed; after that the guard carries on alone
 KEEP_RETRYING = 3600.0
 FROZEN_RUNNER = 600.0  # its unread readings are kept this long
@@ -38,9 +37,10 @@ class Service:
 
     def run(self) -> None:
         guard = self._guard
-        # A suspended guard guards nothing, so Ctrl-Z is a stop too.
-        for number in (*STOP_SIGNALS, *filter(None, [getattr(signal, "SIGTSTP", None)])):
+        for number in GUARD_SIGNALS:
             signal.signal(number, lambda number, frame: self._signals.append(number))
+        if sys.platform != "win32":  # the runner had them held back until now
+            signal.pthread_sigmask(signal.SIG_UNBLOCK, GUARD_SIGNALS)
         with ExitStack() as stack:
             if refusal := self._claim(stack):
                 send(self._outward, Hello({}, refusal))
@@ -70,33 +70,40 @@ class Service:
     def _connect(self) -> None:
         guard, deadline = self._guard, time.monotonic() + CONNECT_WITHIN
         while not all(guard.connections().values()) and time.monotonic() < deadline:
-            if self._signals or self._ending.wait(TICK):
+            self._obey_signals()
+            if guard.stopped or self._ending.wait(TICK):
                 break
         late = Connected(error="it has not answered. Check its cable, power and address.")
+        instruments = {name: found or late for name, found in guard.connections().items()}
         with suppress(OSError):
-            send(
-                self._outward,
-                Hello({name: found or late for name, found in guard.connections().items()}),
-            )
+            send(self._outward, Hello(instruments, stopped=guard.stopped))
 
-    def _tick(self) -> None:
+    def _obey_signals(self) -> None:
         while self._signals:
             self._guard.trip("stop", f"stopped by {signal.Signals(self._signals.pop()).name}")
+
+    def _tick(self) -> None:
+        self._obey_signals()
         self._guard.tick()
 
     def _finish(self) -> None:
         guard, began = self._guard, time.monotonic()
         guard.trip("stop", "the run has ended")
         # An instrument that never connected was never turned on by us, and is not waited for.
-        waits = all(found and not found.error for found in guard.connections().values())
-        while waits and not guard.is_off() and (waited := time.monotonic() - began) < KEEP_RETRYING:
+        unreached = guard.never_reached()
+        limit = 0.0 if unreached else KEEP_RETRYING
+        while not guard.is_off() and (waited := time.monotonic() - began) < limit:
             time.sleep(TICK)
             self._tick()
-            if waited > RUNNER_WAITS and not self._farewell:
-                self._farewell = Goodbye(f"{guard.doubt()} chfrig keeps trying for an hour.")
+            if waited > RUNNER_WAITS and not self._farewell and (doubt := guard.doubt()):
+                self._farewell = Goodbye(f"{doubt} chfrig keeps trying for an hour.", stays=True)
                 _tell_terminal(self._farewell.warning)
+        unknown = (
+            f"The heater is not known to be off, since {', '.join(unreached)} did not connect."
+        )
+        farewell = Goodbye(unknown if unreached and not guard.is_off() else None)
         guard.close()
-        self._farewell = self._farewell or Goodbye()
+        self._farewell = self._farewell or farewell
         if self._reporter.is_alive():
             self._reporter.join(5)
 

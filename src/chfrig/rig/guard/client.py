@@ -1,25 +1,48 @@
 """The runner's end of a real rig: starts the guard, watches it, and steps in if it fails."""
 
 import queue
+import signal
 import subprocess
 import sys
 import threading
 import time
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 
 from chfrig.drivers.capabilities import InstrumentError
 from chfrig.protocols.interlock import Alarm, Demand
 from chfrig.protocols.plan import Conditions
 from chfrig.protocols.records import Prompt
+from chfrig.rig.control import GUARD_SIGNALS
 from chfrig.rig.errors import InputError
 from chfrig.rig.guard.core import GuardSettings, Report
-from chfrig.rig.guard.guard import BY_HAND, CONFIRM_WITHIN
+from chfrig.rig.guard.guard import BY_HAND, CONFIRM_WITHIN, CONNECT_WITHIN
 from chfrig.rig.guard.messages import Connected, Cut, Goodbye, Hello, Start, receive, send
 from chfrig.rig.guard.rescue import Rescue
 
 # Silence is counted in this thread's own waits, so a runner that was itself frozen blames no one.
 WAIT, WAITS_UNTIL_FROZEN = 0.05, 12
 CLOSE_WITHIN = 15.0
+START_WITHIN = CONNECT_WITHIN + 30.0
+
+
+def _start_guard() -> subprocess.Popen[bytes]:
+    """It shares no stream with us, so that it can outlive us while it keeps trying to cut."""
+    with ExitStack() as stack:
+        if sys.platform == "win32":
+            # Closing a console ends every process in it at once, so the guard has its own.
+            flags = subprocess.CREATE_NO_WINDOW
+        else:
+            # It inherits the mask, so a Ctrl-C waits for its handler and does not kill it.
+            flags, mask = 0, signal.pthread_sigmask(signal.SIG_BLOCK, GUARD_SIGNALS)
+            stack.callback(signal.pthread_sigmask, signal.SIG_SETMASK, mask)
+        return subprocess.Popen(
+            [sys.executable, "-P", "-m", "chfrig.rig.guard"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+            bufsize=0,
+            creationflags=flags,
+        )
 
 
 class GuardLink:
@@ -37,14 +60,9 @@ class GuardLink:
         self._hello: queue.SimpleQueue[Hello] = queue.SimpleQueue()
         self._farewell: Goodbye | None = None
         self._lost = False
-        # It shares no stream with us, so that it can outlive us while it keeps trying to cut.
-        self.process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "chfrig.rig.guard"],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
-            bufsize=0,
-        )
+        self._can_cut = settings.wiring.can_cut
+        self.stopped = False  # while connecting
+        self.process = _start_guard()
         self._outbox.put(Start(settings, self._origin, rig, run_file))
         self._threads = [
             threading.Thread(target=work, daemon=True)
@@ -60,6 +78,7 @@ class GuardLink:
         hello = self._hello.get()
         if hello.refusal:
             raise InputError(hello.refusal)
+        self.stopped = hello.stopped
         return hello.instruments
 
     def exchange(self, demand: Demand) -> Report:
@@ -88,23 +107,24 @@ class GuardLink:
         self._threads[0].join(CLOSE_WITHIN)
         if self._farewell is None and not self._lost:
             self._step_in("the guard did not end when asked")
-        if self._farewell and self._farewell.warning:
+        if self._farewell and self._farewell.stays:
             return self._farewell.warning
         with suppress(subprocess.TimeoutExpired):
             self.process.wait(5)
         deadline = time.monotonic() + CLOSE_WITHIN
         while self._lost and self._rescue.unconfirmed and time.monotonic() < deadline:
             time.sleep(WAIT)
-        return self._doubt()
+        return self._doubt() or (self._farewell.warning if self._farewell else None)
 
     def _now(self) -> float:
         return time.perf_counter() - self._origin
 
     def _doubt(self) -> str | None:
-        if not (self._lost and self._rescue.unconfirmed):
-            return None
         names = ", ".join(sorted(self._rescue.unconfirmed))
-        return f"THE HEATER'S STATE IS UNKNOWN: the guard has failed, and {names} cannot be reached. {BY_HAND}"
+        if not self._lost or (self._can_cut and not names):
+            return None
+        why = f"{names} has not confirmed that it is off" if names else "nothing here can cut it"
+        return f"THE HEATER'S STATE IS UNKNOWN: the guard has failed, and {why}. {BY_HAND}"
 
     def _drain(self, reports: list[Report]) -> Report:
         while not self._reports.empty():
@@ -135,10 +155,15 @@ class GuardLink:
         self._inbox.put(None)
 
     def _watch(self) -> None:
-        hello = self._inbox.get()
+        hello = None
+        with suppress(queue.Empty):
+            hello = self._inbox.get(timeout=START_WITHIN)
         if not isinstance(hello, Hello):
+            self.process.kill()
             hello = Hello(
-                {}, "The guard could not start. Is chfrig installed whole? Try installing it again."
+                {},
+                "The guard died or froze while connecting, so the heater is not known to be off. "
+                "Check any driver of your own, or install chfrig again.",
             )
         self._hello.put(hello)
         self._farewell, waits = Goodbye() if hello.refusal else None, 0

@@ -54,7 +54,7 @@ class GuardCore:
         self._volts = math.nan
         self._blocks: list[Block] = []
         self._reported = 0
-        self._measured_at = -math.inf
+        self._measured_at = -math.inf  # when the power last gave a sound reading
         self._logged = math.nan
 
     def feed(self, block: Block, now: float) -> None:
@@ -63,12 +63,17 @@ class GuardCore:
         if block.source == self._wiring.supply and self._volts_column is not None:
             self._volts = float(block.values[-1, self._volts_column])
         if block.source == self._power.source:
-            self._measured_at = now
-            self._regulator.observe(block.times, block.values[:, self._power.column], self._volts)
+            watts = block.values[:, self._power.column]
+            if math.isfinite(watts[-1]):
+                self._measured_at = now
+            self._regulator.observe(block.times, watts, self._volts)
+
+    def power_known(self, now: float) -> bool:
+        return now < self._measured_at + 1 + 3 * self._power.period
 
     def power_flows(self, now: float) -> bool:
         """Whether a fresh reading shows the heater drawing power."""
-        return self.interlock.drawing_power and now < self._measured_at + 1 + 3 * self._power.period
+        return self.interlock.drawing_power and self.power_known(now)
 
     def demand(self, demand: Demand, now: float) -> None:
         self.interlock.demand(demand, now)

@@ -11,6 +11,7 @@ from chfrig.rig.guard.core import GuardCore, GuardSettings, Report
 from chfrig.rig.guard.messages import Connected
 from chfrig.rig.guard.worker import Wanted, Worker
 
+CONNECT_WITHIN = 30.0
 CONFIRM_WITHIN = 1.0
 POWER_FALLS_WITHIN = 3.0
 REPEAT_WARNING = 10.0
@@ -28,13 +29,15 @@ class Guard:
         stations = [s for s in settings.wiring.stations if s.spec.driver != OPERATOR]
         self._workers = {s.spec.name: Worker(s, settings.folder, self.now, self) for s in stations}
         self._heating = [worker for worker in self._workers.values() if worker.heats]
-        self._can_cut = bool(
-            self._wiring.supply or {"heater", "contactor"} & set(self._wiring.lines)
-        )
+        self._can_cut = self._wiring.can_cut
+        # Where nothing can cut the heater, only its meter can say that it is off.
+        self._meter = next(c.source for c in settings.interlock.channels if c.role == "power")
         self._traces: list[Block] = []
         self._failures: dict[str, tuple[str, float]] = {}
         self._lit_at = self._recut_at = self._sure_at = self.now()
         self._warned_at = -math.inf
+        self._has_heated = False
+        self.stopped = False
         self.news = threading.Event()
 
     def now(self) -> float:
@@ -46,6 +49,15 @@ class Guard:
 
     def connections(self) -> dict[str, Connected | None]:
         return {name: worker.connected for name, worker in self._workers.items()}
+
+    def never_reached(self) -> list[str]:
+        """The instruments that should vouch for the heater's being off, but did not connect."""
+        needed = [worker.name for worker in self._heating] + [self._meter] * (not self._can_cut)
+        return [
+            name
+            for name, found in self.connections().items()
+            if name in needed and (not found or found.error)
+        ]
 
     def reading(self, block: Block) -> None:
         with self._lock:
@@ -76,14 +88,18 @@ class Guard:
         with self._lock:
             self._core.interlock.trip(Alarm(self.now(), reason, None, detail))
             self._publish()
+            self.stopped |= reason == "stop"
 
     def tick(self) -> None:
         with self._lock:
             now, interlock = self.now(), self._core.interlock
             interlock.tick(now)
+            for worker in self._heating:  # one with no channels would otherwise hang unnoticed
+                if now > worker.overdue_at:
+                    interlock.trip(Alarm(now, "heater_link", None, f"{worker.name} has hung"))
             self._publish()
             if interlock.power:
-                self._lit_at = now
+                self._lit_at, self._has_heated = now, True
             elif interlock.tripped and interlock.drawing_power and now > self._recut_at + 1:
                 self._recut_at = now
                 self._cut_all()
@@ -104,10 +120,12 @@ class Guard:
         return not self._unconfirmed() and not self._core.power_flows(self.now())
 
     def doubt(self) -> str | None:
-        """Why the heater is not known to be off, after a trip."""
-        if not self._core.interlock.tripped:
+        """Why the heater is not known to be off, after a trip or at the end of a test."""
+        interlock = self._core.interlock
+        if not interlock.tripped and (interlock.power or not self._has_heated):
             return None
-        if (silent := self._unconfirmed()) and self.now() > self._sure_at + CONFIRM_WITHIN:
+        silent = self._unconfirmed() if interlock.tripped else []
+        if silent and self.now() > self._sure_at + CONFIRM_WITHIN:
             return f"THE HEATER'S STATE IS UNKNOWN: {', '.join(silent)} has not confirmed that it is off. {BY_HAND}"
         overdue = not self._can_cut or self.now() > self._lit_at + POWER_FALLS_WITHIN
         if overdue and self._core.power_flows(self.now()):
@@ -127,7 +145,9 @@ class Guard:
             worker.join(max(deadline - self.now(), 0))
 
     def _unconfirmed(self) -> list[str]:
-        return [worker.name for worker in self._heating if not worker.confirmed_off.is_set()]
+        blind = not self._can_cut and not self._core.power_known(self.now())
+        silent = [worker.name for worker in self._heating if not worker.confirmed_off.is_set()]
+        return silent + [self._meter] * (blind and self._meter not in silent)
 
     def _on_trip(self, alarm: Alarm) -> None:
         self._cut_all()

@@ -26,6 +26,7 @@ class Connected(NamedTuple):
 class Hello(NamedTuple):
     instruments: dict[str, Connected]
     refusal: str | None = None
+    stopped: bool = False  # so an instrument may not have had the time to answer
 
 
 class Cut(NamedTuple):
@@ -37,6 +38,7 @@ class Goodbye(NamedTuple):
     """From the runner: switch off and end. From the guard: done, or else `warning`."""
 
     warning: str | None = None
+    stays: bool = False  # the guard goes on trying to switch off
 
 
 def send(pipe: Pipe, message: object) -> None:

@@ -20,6 +20,8 @@ from chfrig.rig.guard.sampling import AFTER_TRIP, Sampler
 CUT_AGAIN = 0.1
 READ_BACK_AGAIN = 0.02
 SLOWEST_RETRY = 0.5
+HUNG_AFTER = 5.0  # beyond three scans and its own timeout
+FRESH = 0.05
 RESEND_WITHIN = 1e-4  # of an output's range: a smaller change is not worth a message
 
 
@@ -43,6 +45,8 @@ class Worker:
         self.connected: Connected | None = None  # the first attempt's outcome
         self.confirmed_off = threading.Event()
         self.trace_due = math.inf
+        self.overdue_at = math.inf  # a call that has not returned by then has hung
+        self._polled_at = -math.inf
         self._folder, self._clock, self._listener = folder, clock, listener
         self._driver: Any = None
         self._wanted = Wanted(dark=True)
@@ -105,11 +109,12 @@ class Worker:
                 )
                 self._sent, self._driven = {}, None
                 self._serve(Connected(identity, protection))
-            except Exception as error:  # a lab's driver may raise anything
+            except (Exception, SystemExit) as error:  # a lab's driver may raise anything
                 known = isinstance(error, InstrumentError)
                 text = str(error) if known else f"{type(error).__name__}: {error}"
                 self.connected = self.connected or Connected(error=text)
                 self._listener.failure(self.name, text)
+            self.overdue_at = math.inf
             with suppress(Exception):
                 self._driver.close()
             pause = 0.02 if self._clock() - began > 2 else min(2 * pause, SLOWEST_RETRY)
@@ -119,8 +124,14 @@ class Worker:
     def _serve(self, connected: Connected) -> None:
         period, due = 1 / self.station.spec.rate, self._clock()
         streams, reads = isinstance(self._driver, can.Streams), isinstance(self._driver, can.Reads)
+        timeout = self.station.spec.options.get("timeout")
+        patience = HUNG_AFTER + 3 * period + (timeout if isinstance(timeout, int | float) else 0)
         while not self._closing.is_set():
             self._wake.clear()
+            if self.connected:
+                self.overdue_at = self._clock() + patience
+            if reads and not streams and self._wanted.drive not in (None, self._driven):
+                self._poll_if_stale()
             settled = self._apply()
             now = self._clock()
             if streams:
@@ -137,8 +148,14 @@ class Worker:
                 continue
             self.connected = self.connected or connected
 
+    def _poll_if_stale(self) -> None:
+        """New settings can take a supply half a second: it must not begin that nearly overdue."""
+        if self._clock() > self._polled_at + FRESH:
+            self._poll()
+
     def _poll(self) -> None:
         signals = np.array([self._driver.read()], float)
+        self._polled_at = self._clock()
         if signals.shape != (1, len(self.station.spec.inputs)):
             raise InstrumentError(
                 f"the driver gave {signals.size} values for {len(self.station.spec.inputs)} inputs"

@@ -1,15 +1,14 @@
 """Stores what the runner hands it, on a thread of its own so that a slow disk delays nothing."""
 
-import sqlite3
 import tempfile
 import threading
 import time
 from collections import deque
 from collections.abc import Iterable, Mapping
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from chfrig.rig.errors import InputError
 from chfrig.rig.runfile.writer import Item, RunWriter
 
 FLUSH_EVERY = 0.05
@@ -25,6 +24,7 @@ class Recorder:
         self.lost = False
         self._writer, self._meta = writer, meta
         self._waiting: deque[Item] = deque()
+        self._batch: list[Item] = []  # on its way to the disk
         self._failure: str | None = None
         self._busy_since: float | None = None
         self._closing = threading.Event()
@@ -33,9 +33,8 @@ class Recorder:
 
     @property
     def failure(self) -> str | None:
-        since = self._busy_since
-        if since is not None and time.monotonic() - since > LONGEST_STALL:
-            return f"the disk has not answered for {LONGEST_STALL:g} s"
+        if self._stalled():
+            self._failure = self._failure or f"the disk has not answered for {LONGEST_STALL:g} s"
         return self._failure
 
     def add(self, items: Iterable[Item]) -> None:
@@ -43,7 +42,17 @@ class Recorder:
 
     def close(self) -> None:
         self._closing.set()
-        self._thread.join()
+        while self._thread.is_alive() and not self._stalled():
+            self._thread.join(FLUSH_EVERY)
+        if self._thread.is_alive() and self.failure:  # that write may never return
+            self._save_elsewhere([*self._batch, *self._take()])
+
+    def _stalled(self) -> bool:
+        since = self._busy_since
+        return since is not None and time.monotonic() - since > LONGEST_STALL
+
+    def _take(self) -> list[Item]:
+        return [self._waiting.popleft() for _ in range(len(self._waiting))]
 
     def _work(self) -> None:
         while not self._closing.wait(FLUSH_EVERY):
@@ -52,13 +61,13 @@ class Recorder:
         self._writer.close()
 
     def _flush(self) -> None:
-        batch = [self._waiting.popleft() for _ in range(len(self._waiting))]
+        self._batch = batch = self._take()
         if not batch or self.lost:
             return
         self._busy_since = time.monotonic()
         try:
             self._writer.write(batch)
-        except (sqlite3.Error, OSError, ValueError) as error:
+        except Exception as error:  # whatever it is, this thread must not end unnoticed
             self._failure = self._failure or str(error)
             self._rescue(batch)
         self._busy_since = None
@@ -67,8 +76,18 @@ class Recorder:
         try:
             if self.rescue is None:
                 self._writer.close()
-                self.rescue = Path(tempfile.mkdtemp(prefix="chfrig-rescue-")) / self.path.name
-                self._writer = RunWriter(self.rescue, self._meta)
+                self._writer = self._rescue_writer()
             self._writer.write(batch)
-        except (sqlite3.Error, OSError, ValueError, InputError):
+        except Exception:
             self.lost = True
+
+    def _save_elsewhere(self, items: list[Item]) -> None:
+        try:
+            with closing(self._rescue_writer()) as writer:
+                writer.write(items)
+        except Exception:
+            self.lost = True
+
+    def _rescue_writer(self) -> RunWriter:
+        self.rescue = Path(tempfile.mkdtemp(prefix="chfrig-rescue-")) / self.path.name
+        return RunWriter(self.rescue, self._meta)

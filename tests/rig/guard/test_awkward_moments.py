@@ -1,0 +1,231 @@
+"""Stops while connecting, closed streams, stalled disks, and drivers that are slow or hang."""
+
+import json
+import os
+import subprocess
+import sys
+import threading
+import time
+from contextlib import contextmanager
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from bench.cases import preset
+from bench.live import GENTLE, Live, until
+from chfrig.drivers.capabilities import InstrumentError
+from chfrig.protocols.interlock import Demand
+from chfrig.protocols.readings import Block
+from chfrig.protocols.records import Event, State
+from chfrig.rig import control
+from chfrig.rig.cli.terminal import Terminal, typed_lines
+from chfrig.rig.config.setup import load_setup
+from chfrig.rig.guard.client import GuardLink
+from chfrig.rig.guard.guard import Guard
+from chfrig.rig.precheck import cautions
+from chfrig.rig.runfile.reader import RunReader
+from chfrig.rig.runfile.recorder import Recorder
+from chfrig.rig.session import Session, describe
+from chfrig.rig.simulation import Simulated
+
+MONITOR = ('instrument = "supply"\nresistance', 'control = "monitor"\nresistance')
+METER = """
+[instruments.meter]
+driver = "yokogawa-wt310"
+address = "TCPIP::127.0.0.1::5027::SOCKET"
+[channels.watts]
+instrument = "meter"
+input = "power"
+role = "power"
+"""
+RELAY = """
+[instruments.relay]
+driver = "modbus"
+address = "127.0.0.1:5020"
+registers.k1 = { address = 0, type = "coil" }
+[heater.contactor]
+instrument = "relay"
+output = "k1"
+"""
+
+
+class Driver:
+    """Any instrument, with readings that never change."""
+
+    def __init__(self, spec):
+        self.calls, self.trouble = [], None
+        usual = {"thermocouple": 30.0, "voltage": 2.5}
+        self.signals = [usual.get(each.measure, 0.0) for each in spec.inputs]
+
+    def read(self):
+        if self.trouble:
+            self.trouble()
+        self.calls.append(("read", time.monotonic()))
+        return self.signals
+
+    def drive(self, volts, amps):
+        self.calls.append(("drive", time.monotonic()))
+
+    def is_off(self):
+        return True
+
+    def open(self, *arguments):
+        return "a driver"
+
+    close = cut = write = open
+
+
+@contextmanager
+def guarding(setup, monkeypatch):
+    drivers = {station.spec.name: Driver(station.spec) for station in setup.wiring.stations}
+    monkeypatch.setattr("chfrig.rig.guard.worker.make_driver", lambda spec, _: drivers[spec.name])
+    guard = Guard(setup.guard, time.perf_counter())
+    guard.start()
+    try:
+        until(lambda: all(guard.connections().values()), "connected")
+        yield guard, drivers
+    finally:
+        guard.close()
+
+
+def test_a_supply_is_read_before_new_settings_keep_it_busy(monkeypatch):
+    setup = preset("qu-mudawar", "", ('n5700"', 'n5700"\nrate = "0.5 Hz"'))
+    with guarding(setup, monkeypatch) as (guard, drivers):
+        calls = drivers["supply"].calls
+        time.sleep(0.1)
+        guard.demand(Demand(100.0))
+        until(lambda: calls[-1][0] == "drive", "driven")
+    assert [name for name, _ in calls] == ["read", "read", "drive"]
+
+
+def test_a_hung_driver_that_heats_is_a_fault_though_it_has_no_channel(monkeypatch):
+    monkeypatch.setattr("chfrig.rig.guard.worker.HUNG_AFTER", 0.0, raising=False)
+    released = threading.Event()
+    with guarding(preset("qu-mudawar", more=RELAY), monkeypatch) as (guard, drivers):
+        drivers["relay"].trouble = released.wait
+        alarms = until(lambda: guard.tick() or guard.report().alarms, "tripped", 5)
+        released.set()
+    assert (alarms[0].reason, alarms[0].detail) == ("heater_link", "relay has hung")
+
+
+@pytest.fixture(scope="module")
+def monitor():
+    return preset("qu-mudawar", "", MONITOR, more=METER)
+
+
+def test_a_test_that_ends_with_no_trip_still_says_to_switch_off(monitor, monkeypatch):
+    with guarding(monitor, monkeypatch) as (guard, drivers):
+        guard.demand(Demand(100.0))
+        drivers["meter"].signals = [100.0]
+        until(lambda: not guard.is_off(), "heated")
+        guard.tick()
+        assert guard.doubt() is None
+        guard.demand(Demand(0.0))
+        assert "by hand NOW" in guard.doubt()
+
+
+def test_a_heater_that_cannot_be_cut_is_not_called_off_without_its_meter(monitor, monkeypatch):
+    def fail():
+        raise InstrumentError("it is unplugged")
+
+    with guarding(monitor, monkeypatch) as (guard, drivers):
+        assert guard.is_off()
+        drivers["meter"].trouble = fail
+        warning = until(lambda: guard.tick() or guard.doubt(), "warned", 6)
+        assert "UNKNOWN" in warning
+        assert not guard.is_off()
+
+
+def test_nor_is_it_once_the_guard_has_died(monitor, tmp_path):
+    with Live(monitor, tmp_path):
+        link = GuardLink(load_setup(str(tmp_path / "rig.toml"), None).guard, "rig", None)
+        link.connect()
+        link.process.kill()
+        assert "UNKNOWN" in link.close()
+
+
+def test_the_terminal_claims_no_cut_that_may_not_have_happened(monitor, capsys):
+    for setup, reason in ((monitor, "excursion"), (preset("qu-mudawar"), "heater_link")):
+        terminal = Terminal(setup, listen=False)
+        terminal(Event(0.0, "alarm", "it happened", 0, {"reason": reason}))
+        terminal.close()
+    shown = capsys.readouterr().err
+    assert (shown.count("it happened"), shown.count("POWER CUT")) == (2, 0)
+
+
+@pytest.mark.parametrize("how", ["signal", "command"])
+def test_a_stop_while_connecting_is_a_stop(how, tmp_path):
+    patient = ('34970a"', '34970a"\ntimeout = "20 s"')
+    with Live(preset("qu-mudawar", GENTLE, patient), tmp_path) as live:
+        live.rig.ports["scanner"].slowness = float("inf")
+        guard = live.start("--yes").endpoint("guard")
+        until(lambda: control.ask(guard, {"command": "status"})["off"], "switched off")
+        live.runner.terminate() if how == "signal" else control.stop([guard], "the test")
+        ended = live.finish()
+        assert len(live.rig.switched) == 1
+    assert (ended["tests"][0]["outcome"], ended["status"]) == ("stopped", 1)
+
+
+def test_a_stop_ends_a_check(tmp_path):
+    with Live(preset("qu-mudawar"), tmp_path) as live:
+        check = live.command("check", *live.files, "--json", "--watch", "1 h")
+        control.stop([live.endpoint("guard")], "the test")
+        assert "stopped" in json.loads(check.communicate(timeout=30)[0])["problems"][0]
+
+
+def test_a_supply_that_never_answers_is_not_taken_to_be_off(tmp_path):
+    with Live(preset("qu-mudawar"), tmp_path) as live:
+        live.rig.emulators["supply"].stop()
+        live.start("--yes").runner.communicate(timeout=30)
+        assert "not known to be off" in live.errors
+
+
+def test_a_closed_standard_error_does_not_take_the_result_with_it(tmp_path):
+    with Live(preset("qu-mudawar", GENTLE), tmp_path) as live:
+        live.start("--yes", stderr=subprocess.PIPE).runner.stderr.readline()
+        live.runner.stderr.close()
+        live.runner.stderr = None
+        until(lambda: live.on, "heated")
+        live.runner.terminate()
+        assert live.finish()["tests"][0]["outcome"] == "stopped"
+
+
+def test_a_closed_standard_input_is_not_read(monkeypatch):
+    monkeypatch.setattr(sys, "stdin", None)
+    monkeypatch.setattr(os, "read", lambda *_: b"some other file\n")
+    assert next(typed_lines(), None) is None
+
+
+def test_a_fault_after_the_result_is_not_a_clean_finish(tmp_path):
+    runners = []
+
+    def fail_while_cooling(item):
+        if isinstance(item, Event) and item.data.get("to") == State.COOL:
+            runners[0].link.trip("heater_link", "the supply failed")
+
+    session = Session(preset("qu-mudawar"), tmp_path / "a.chf", Simulated())
+    ended = session.run([fail_while_cooling], runners.append)
+    assert (ended.finished[0].result.outcome, ended.complete) == ("chf", False)
+    assert "the supply failed" in ended.warnings[0]
+
+
+def test_a_disk_that_never_answers_neither_hangs_the_end_nor_loses_readings(tmp_path, monkeypatch):
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    monkeypatch.setattr("chfrig.rig.runfile.recorder.LONGEST_STALL", 0.1)
+    released = threading.Event()
+    writer = SimpleNamespace(path=tmp_path / "a.chf", write=lambda _: released.wait(5), close=int)
+    recorder = Recorder(writer, describe(preset("qu-mudawar"), Simulated()))
+    recorder.add([Block("guard", np.array([1.0]), np.array([[5.0]]))])
+    until(lambda: recorder.failure, "stalled")
+    recorder.add([Block("guard", np.array([2.0]), np.array([[6.0]]))])
+    recorder.close()
+    released.set()
+    assert recorder.rescue
+    with RunReader(recorder.rescue) as run:
+        assert next(run.readings("guard")).values.tolist() == [[5.0], [6.0]]
+
+
+def test_steps_too_short_to_show_a_trend_are_warned_of():
+    assert any("steady.window" in text for text in cautions(preset("qu-mudawar", GENTLE), {}))
+    assert not any("steady.window" in text for text in cautions(preset("qu-mudawar"), {}))
