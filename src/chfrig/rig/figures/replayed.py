@@ -51,9 +51,9 @@ def replay_figure(log: Log, columns: Columns, replayed: Replayed, simulated: boo
     """The whole log and, beside it, the first trip close up."""
     trip = replayed.trip
     whole, near = decimate(log, columns, trip.time if trip else None)
-    views = {label(log.path.name): whole}
+    views = {label(log.path.name): (whole, 0.0)}
     if trip and len(near[0]) > 1:
-        views[f"First trip, {trip.time:.2f} s"] = near
+        views[f"First trip, {trip.time:.2f} s"] = near, trip.time
     heights = (2.5, 1) if columns.power else (1,)
     figure = new_figure(4 + 3 * len(views), 3.8 + len(heights) - 1)
     panels = figure.subplots(
@@ -65,22 +65,22 @@ def replay_figure(log: Log, columns: Columns, replayed: Replayed, simulated: boo
         width_ratios=(2, 1)[: len(views)],
     )
     power_label, scale = _power_axis(columns)
-    for stack, (title, (ends, low, high)) in zip(panels.T, views.items(), strict=True):
+    for stack, (title, (view, zero)) in zip(panels.T, views.items(), strict=True):
+        entire, ends, low, high = view is whole, view[0] - zero, view[1], view[2]
         for at, wall in enumerate(columns.walls):
             name = label(wall.name) if at < MOST_NAMED else ""
             bins = ends, low - CELSIUS, high - CELSIUS
             envelope(stack[0], bins, at, label=name, **pen(at))
         if columns.power:
             envelope(stack[1], (ends, low / scale, high / scale), -1, color="0.25")
-        entire = ends is whole[0]
         for axes in stack:
-            _events(axes, replayed, *((-np.inf, np.inf) if entire else (ends.min(), ends.max())))
+            _events(axes, replayed, zero, (-np.inf, np.inf) if entire else (ends.min(), ends.max()))
             axes.margins(x=0.02)
             axes.grid(alpha=0.3)
-            axes.locator_params(axis="x", nbins=6 if entire else 3)
+            axes.locator_params(axis="x", nbins=6 if entire else 5)
             axes.ticklabel_format(axis="y", useOffset=False)
         stack[0].set_title(title, fontsize="medium")
-        stack[-1].set_xlabel("Time (s)")
+        stack[-1].set_xlabel("Time (s)" if entire else "Time from the trip (s)")
     for axes, text in zip(panels[:, 0], ("Wall sensor (°C)", power_label), strict=False):
         axes.set_ylabel(text)
     key(panels[0, -1])
@@ -96,11 +96,12 @@ def _power_axis(columns: Columns) -> tuple[str, float]:
     return "Power (W)" if in_watts else "Power (as logged)", 1.0
 
 
-def _events(axes: Axes, replayed: Replayed, start: float, end: float) -> None:
+def _events(axes: Axes, replayed: Replayed, zero: float, span: tuple[float, float]) -> None:
     """Every kind in the log is named, even if none of it falls between these times."""
     height = axes.get_xaxis_transform()
     for kind in dict.fromkeys(event.kind for event in replayed.events):
-        times = [e.time for e in replayed.events if e.kind == kind and start <= e.time <= end]
+        every = (event.time - zero for event in replayed.events if event.kind == kind)
+        times = [time for time in every if span[0] <= time <= span[1]]
         if kind == "steady":
             axes.plot(times, [0.03] * len(times), "k|", ms=6, transform=height, label=kind)
         else:
