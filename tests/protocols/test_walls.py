@@ -135,3 +135,10 @@ def test_only_small_and_brief_spikes_are_tolerated(height, rows, cut):
 
 def test_tolerating_spikes_does_not_turn_a_quick_step_into_an_excursion():
     assert watch(*staircase(lag=3), period=0.02, spike_size=35) == []
+
+
+def test_a_runaway_that_only_keeps_up_a_steps_pace_is_found():
+    wall, power = staircase()
+    ((kind, row),) = watch(runaway(wall, 1030, 0.2), power)
+    assert kind == "excursion"
+    assert (row - 1030) * 0.2 < 20

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from chfrig.protocols.readings import Array
 from chfrig.protocols.smoothing import Smoother, fill_gaps
-from chfrig.protocols.step_memory import StepMemory
+from chfrig.protocols.step_memory import StepMemory, Stretch
 from chfrig.protocols.trend import Departures, Stage
 
 ROOM = 293.15
@@ -103,10 +103,10 @@ class ExcursionDetector:
         if np.isnan(raw).any():
             raw = fill_gaps(raw, self._smoother.latest)
         smoothed = self._smoother.smooth(times, raw, not self.settings.power_known)
-        slopes = self._steps.slopes(smoothed[0], high)
+        slopes, stretches = self._steps.follow(smoothed[0], high)
         samples = np.concatenate((times[None], low[None], high[None], *smoothed, slopes))
         newest = times
-        found: list[Finding] = []
+        found = [f for each in stretches for f in self._outgrown(each, times, smoothed, high)]
         for depth in range(MOST_STAGES):
             if depth == len(self._stages):
                 self._stages.append(Stage(self._walls, finest=depth == 0))
@@ -118,6 +118,41 @@ class ExcursionDetector:
                 break
             newest = stage.completed_at(newest)
         return found
+
+    def _outgrown(
+        self, stretch: Stretch, times: Array, smoothed: tuple[Array, ...], power: Array
+    ) -> list[Finding]:
+        """A runaway that takes over from a step at the step's own pace never outruns the trend.
+
+        But it does not stop, so it passes all that the step could have brought.
+        """
+        rows, end, settings = stretch.rows, stretch.end, self.settings
+        rise = smoothed[0][:, rows] - end.walls[:, None]
+        if settings.plain or rise.max() < 2 * settings.rise:
+            return []
+        assert self._smoother is not None
+        secant = (end.walls - np.minimum(self._smoother.first, ROOM))[:, None] / end.power
+        step = np.maximum(power[rows] - end.power, 0.0)
+        ceiling = np.maximum(SECANT_MARGIN * secant * step, self._decline(step, end.power))
+        ceiling = ceiling + end.creep[:, None] * (stretch.age + np.arange(len(step)))
+        ceiling += 2 * np.hypot(settings.rise, NOISE_SIGMAS * smoothed[2][:, rows])
+        hits = (rise > ceiling) & (
+            smoothed[0][:, rows] >= np.maximum(smoothed[1][:, rows], settings.only_above)
+        )
+        firsts = [(int(wall), hits[wall].argmax()) for wall in np.flatnonzero(hits.any(axis=1))]
+        return [
+            Finding(
+                float(times[rows][at]),
+                "excursion",
+                wall,
+                float(rise[wall, at]),
+                float(end.walls[wall]),
+            )
+            for wall, at in firsts
+        ]
+
+    def _decline(self, step: Array, power: Array | float) -> Array:
+        return self.settings.least_gain * np.minimum(step, DECLINE * power)
 
     def _judge(self, trend: Departures, times: Array, first: Array, finest: bool) -> list[Finding]:
         settings = self.settings
@@ -132,7 +167,7 @@ class ExcursionDetector:
         # A wall's rise per watt is at most about its whole rise over the whole power.
         secant = (trend.level - np.minimum(first, ROOM) + 1.0) / (trend.power_before + 1e-12)
         gain = SECANT_MARGIN * secant
-        decline = settings.least_gain * np.minimum(trend.power_rise, DECLINE * trend.power_before)
+        decline = self._decline(trend.power_rise, trend.power_before)
         roughness = np.hypot(NOISE_SIGMAS * trend.noise, SCATTER_SIGMAS * trend.scatter)
         # Once it boils it rises far less than that, as its last step will have shown.
         learned = np.minimum(np.maximum(SLOPE_MARGIN * trend.last_slope, gain / SLOPE_MARGIN), gain)

@@ -94,13 +94,19 @@ def read_series(log: Log, columns: Columns) -> Iterator[tuple[Array, Array, Arra
         power = np.zeros(len(chunk.times))
         if columns.power:
             power = np.abs(np.nan_to_num(np.prod(factors[: len(columns.power)], axis=0)))
-        asked = np.nan_to_num(factors[-1]) if columns.request else power
+        asked = np.nan_to_num(factors[-1]) if columns.request else _soonest(power)
         yield (
             chunk.times,
             np.column_stack([*walls, power]),
             np.minimum(power, asked),
             np.maximum(power, asked),
         )
+
+
+def _soonest(power: Array) -> Array:
+    """A logger may read the power a scan or two after the walls have felt it."""
+    ahead = np.concatenate((power, power[-1:], power[-1:]))
+    return np.maximum(power, np.maximum(ahead[1:-1], ahead[2:]))
 
 
 def replay(log: Log, columns: Columns, criteria: Criteria) -> Replayed:
