@@ -54,6 +54,10 @@ class Live:
 
     def __exit__(self, *error: object) -> None:
         self.dismiss_operator()
+        for endpoint in control.endpoints():  # a guard that has outlived its runner
+            if endpoint.run_file and Path(endpoint.run_file).parent == self.folder.resolve():
+                with suppress(psutil.NoSuchProcess):
+                    self._processes.append(psutil.Process(endpoint.pid))
         for process in self._processes:
             with suppress(psutil.NoSuchProcess):
                 for each in (*process.children(), process):

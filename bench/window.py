@@ -17,10 +17,10 @@ from chfrig.rig.runfile.writer import Finished, RunWriter
 from chfrig.rig.session import describe
 from chfrig.rig.simulation import Simulated
 
-DAY, RATE, TESTS = 86_400, 10, 96
+RATE, TEST = 10, 900
 
 
-def main(frames: int = 1500) -> None:
+def main(frames: int = 1500, minutes_a_frame: float = 1, hours: int = 24) -> None:
     os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
     from PySide6.QtCore import QSettings
     from PySide6.QtWidgets import QApplication
@@ -29,7 +29,7 @@ def main(frames: int = 1500) -> None:
 
     application = QApplication.instance() or QApplication([])
     with tempfile.TemporaryDirectory() as folder:
-        writer, grow = _day_long_run(Path(folder) / "day.chf")
+        writer, grow = _long_run(Path(folder) / "day.chf", 3600 * hours)
         began = time.perf_counter()
         window = Window(str(writer.path), QSettings(f"{folder}/s.ini", QSettings.Format.IniFormat))
         window.resize(1920, 1080)
@@ -41,7 +41,9 @@ def main(frames: int = 1500) -> None:
         window._timer.stop()
         spent, memory = [], []
         for frame in range(frames):
-            grow(DAY + 60 * frame, 60)  # so the run doubles in length as it is watched
+            grow(
+                3600 * hours + 60 * minutes_a_frame * frame, 60 * minutes_a_frame
+            )  # so the run doubles in length as it is watched
             began = time.perf_counter()
             window.refresh()
             application.processEvents()
@@ -57,9 +59,9 @@ def main(frames: int = 1500) -> None:
         writer.close()
 
 
-def _day_long_run(path: Path):
+def _long_run(path: Path, length: int):
     """Noisy readings, and one simulated test's points and events over and over."""
-    setup, records = many_channels(32, f"{RATE} Hz", f"[campaign]\nrepeats = {TESTS}"), []
+    setup, records = many_channels(32, f"{RATE} Hz", f"[campaign]\nrepeats = {length // TEST}"), []
     simulate(
         replace(setup, plan=replace(setup.plan, tests=setup.plan.tests[:1])),
         Simulated(),
@@ -83,10 +85,10 @@ def _day_long_run(path: Path):
             ]
         )
 
-    for start in range(0, DAY, 60):
+    for start in range(0, length, 60):
         grow(start, 60)
-    for test in range(TESTS):
-        writer.write([_shifted(record, test, test * DAY / TESTS) for record in records])
+    for test in range(length // TEST):
+        writer.write([_shifted(record, test, test * TEST) for record in records])
     return writer, grow
 
 

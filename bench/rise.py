@@ -1,0 +1,157 @@
+"""How far the wall rises before the trip, against a temperature limit and a rate limit.
+
+Each peer is given the tightest setting, chosen with hindsight, at which it has no false trip on
+the same family of traces. chfrig runs with its defaults.
+"""
+
+import random
+from collections.abc import Iterator
+from pathlib import Path
+from statistics import median
+from typing import NamedTuple
+
+import numpy as np
+
+from bench.cases import preset
+from chfrig.protocols.campaign import Campaign
+from chfrig.protocols.excursion import ExcursionSettings
+from chfrig.protocols.walls import WallSettings, WallWatch
+from chfrig.rig.config.sources import PRESETS
+from chfrig.rig.logs import open_log
+from chfrig.rig.runner import Runner
+from chfrig.rig.simulation import Simulated, SimulatedLink
+
+TRACES = Path(__file__).parents[2] / "shared/data/traces"
+SPANS = (1, 2, 4, 8, 16, 32)  # samples over which a rate may be taken
+
+
+class Trace(NamedTuple):
+    times: np.ndarray
+    wall: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+    onset: int  # the row at which CHF begins; the length if it never does
+    settings: WallSettings
+
+
+class Recording(SimulatedLink):
+    """Keeps what the guard saw, and when the wall first dried."""
+
+    def exchange(self, demand):
+        calm_until, report = self.rig.time, super().exchange(demand)
+        self.blocks += report.blocks
+        if any(self.rig.plant.dry):
+            self.onset = min(self.onset, calm_until)
+        return report
+
+
+def simulated(name: str, seeds: int) -> Iterator[Trace]:
+    """With both criteria off, so that each runaway goes on to the temperature limit."""
+    chance, usual = random.Random(name), preset(name)
+    setup = preset(name, '[chf]\nexcursion = "off"\ngradient_below = "off"\nmax_superheat = "off"')
+    plan = setup.plan
+    for seed in range(seeds):
+        campaign = Campaign(plan)
+        link = Recording(
+            setup, Simulated(seed, chf_scale=chance.uniform(0.7, 1.3)), campaign.conditions
+        )
+        link.blocks, link.onset = [], np.inf
+        Runner(setup, campaign, link, True).run()
+
+        def series(channel, link=link):
+            blocks = [block for block in link.blocks if block.source == channel.source]
+            return np.concatenate([b.times for b in blocks]), np.concatenate(
+                [b.values[:, channel.column] for b in blocks]
+            )
+
+        times, wall = max(
+            (series(w) for w in plan.walls if w.name in plan.outlets), key=lambda s: np.nanmax(s[1])
+        )
+        keep = np.isfinite(wall) & (np.arange(len(wall)) <= np.nanargmax(wall))
+        times, wall = times[keep], wall[keep]
+        powers = [
+            v[np.maximum(np.searchsorted(t, times) - 1, 0)]
+            for t, v in map(series, map(plan.channel, ("power", "power_request")))
+        ]
+        onset = int(np.searchsorted(times, link.onset))
+        yield Trace(
+            times,
+            wall,
+            np.minimum(*powers),
+            np.maximum(*powers),
+            onset,
+            usual.guard.interlock.walls,
+        )
+
+
+def measured() -> Iterator[Trace]:
+    """Onsets are model-labelled, but for boiling-416's, which is its source's."""
+    files = [
+        ("boiling-32.txt", "Temperature", 10.0, 321.4, 330),
+        ("boiling-416.csv", "surface_temperature", None, 150.8, 161),
+    ]
+    files += [
+        ("boiling-412.csv", "surface_temperature", None, np.inf, np.inf),
+        ("boiling-413.csv", "surface_temperature", None, np.inf, 175),
+    ]
+    files += [
+        (path, "T5cal", None, np.inf, np.inf) for path in sorted(TRACES.glob("boilerdata/*.csv"))
+    ]
+    for name, column, rate, onset, end in files:
+        log = open_log(TRACES / name)
+        (chunk, *more) = log.chunks([log.find(column)], rate=rate)
+        times, wall = (
+            np.concatenate([c.times for c in (chunk, *more)]),
+            np.concatenate([c.values[:, 0] for c in (chunk, *more)]),
+        )
+        times, wall = times[times < end], wall[times < end] + 273.15
+        settings = WallSettings(ExcursionSettings(power_known=False))
+        yield Trace(times, wall, 0 * wall, 0 * wall, int(np.searchsorted(times, onset)), settings)
+
+
+def rise_at(trace: Trace, tripped: np.ndarray) -> float:
+    """To the trace's peak, if nothing trips."""
+    row = int(tripped.argmax()) if tripped.any() else len(trace.wall) - 1
+    return float(trace.wall[: row + 1].max() - trace.wall[trace.onset])
+
+
+def limited(traces: list[Trace], signals: list[np.ndarray]) -> float:
+    limit = max(signal[: trace.onset].max() for trace, signal in zip(traces, signals, strict=True))
+    return median(
+        rise_at(t, s > limit) for t, s in zip(traces, signals, strict=True) if t.onset < len(t.wall)
+    )
+
+
+def rate(trace: Trace, span: int) -> np.ndarray:
+    slopes = (trace.wall[span:] - trace.wall[:-span]) / (trace.times[span:] - trace.times[:-span])
+    return np.concatenate((np.zeros(span), slopes))
+
+
+def compare(name: str, traces: list[Trace]) -> None:
+    rises, false = [], 0
+    for trace in traces:
+        watch = WallWatch(1, trace.times[1] - trace.times[0], trace.settings)
+        found = [
+            f.time for f in watch.feed(trace.times, trace.wall[:, None], trace.low, trace.high)
+        ]
+        tripped = trace.times >= min(found, default=np.inf)
+        false += bool(tripped[: trace.onset].any())
+        rises += [rise_at(trace, tripped)] if trace.onset < len(trace.wall) else []
+    level = limited(traces, [trace.wall for trace in traces])
+    slope = min(limited(traces, [rate(trace, span) for trace in traces]) for span in SPANS)
+    ours = median(rises)
+    print(
+        f"{name}: chfrig {ours:.1f} K ({false} false), limit {level:.1f} K, rate {slope:.1f} K; "
+        f"{ours / min(level, slope):.2f} × the better"
+    )
+
+
+def main(seeds: int = 12) -> None:
+    everything = []
+    for name in PRESETS:
+        traces = list(simulated(name, seeds))
+        compare(name, traces)
+        everything += traces
+    compare("one setting for all four presets", everything)
+    if TRACES.is_dir():
+        compare("measured traces", list(measured()))

@@ -1,0 +1,118 @@
+"""Rows of 16 channels checked and stored a second, beside the peers that are installed."""
+
+import io
+import tempfile
+import time
+from contextlib import redirect_stdout
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+
+from bench.cases import many_channels
+from chfrig.protocols.campaign import Campaign
+from chfrig.protocols.interlock import Demand
+from chfrig.protocols.readings import Block
+from chfrig.rig.guard.core import GuardCore
+from chfrig.rig.runfile.recorder import Recorder
+from chfrig.rig.runfile.writer import RunWriter
+from chfrig.rig.session import describe
+
+NAMES = [f"c{n}" for n in range(16)]
+SIGNALS = [120.0] * 4 + [30, 100, 2.13, 2.7, 2.3] + [120.0] * 7
+
+
+def ours(folder: Path, block: int, count: int) -> float:
+    """Converted, through every limit and the excursion criterion, and committed to the run file."""
+    setup = many_channels(16, "5 kHz")
+    station, meta = setup.wiring.station("scanner"), describe(setup, None)
+    signals = np.random.default_rng(0).normal(1, 3e-4, (count, 16)) * SIGNALS
+    guard, campaign = GuardCore(setup.guard, 0.0), Campaign(setup.plan)
+    recorder = Recorder(RunWriter(folder / f"{block}.chf", meta), meta)
+    guard.feed(Block("supply", np.zeros(1), np.array([[63.0, 7.9, 0.0]])), 0.0)
+    began = time.perf_counter()
+    for first in range(0, count, block):
+        rows = Block(
+            "scanner",
+            np.arange(first, first + block) / 5000,
+            station.convert(signals[first : first + block]),
+        )
+        guard.feed(rows, 0.0)
+        guard.demand(Demand(500.0), 0.0)
+        campaign.feed(rows)
+        recorder.add(guard.report(0.0).blocks)
+    recorder.close()
+    assert guard.interlock.power == 500 and not recorder.failure
+    return count / (time.perf_counter() - began)
+
+
+def pymeasure(folder: Path, count: int = 50_000) -> float:
+    from pymeasure.experiment import Procedure, Results, Worker
+
+    class Logging(Procedure):
+        DATA_COLUMNS = NAMES
+
+        def execute(self):
+            for row in np.random.default_rng(0).normal(120, 0.03, (count, 16)).tolist():
+                assert max(row) < 200
+                self.emit("results", dict(zip(NAMES, row, strict=True)))
+
+    worker = Worker(Results(Logging(), str(folder / "pymeasure.csv")))
+    began = time.perf_counter()
+    worker.start()
+    worker.join(600)
+    return count / (time.perf_counter() - began)
+
+
+def qcodes(folder: Path, count: int = 4000) -> float:
+    from qcodes.dataset import (
+        Measurement,
+        initialise_or_create_database_at,
+        load_or_create_experiment,
+    )
+
+    initialise_or_create_database_at(folder / "qcodes.db")
+    measurement = Measurement(load_or_create_experiment("bench", "none"))
+    measurement.register_custom_parameter("time")
+    for name in NAMES:
+        measurement.register_custom_parameter(name, setpoints=["time"])
+    began = time.perf_counter()
+    with redirect_stdout(io.StringIO()), measurement.run() as saver:
+        for number, row in enumerate(
+            np.random.default_rng(0).normal(120, 0.03, (count, 16)).tolist()
+        ):
+            assert max(row) < 200
+            saver.add_result(("time", number), *zip(NAMES, row, strict=True))
+    return count / (time.perf_counter() - began)
+
+
+def bluesky(folder: Path, count: int = 1000) -> float:
+    from bluesky import RunEngine, plans
+    from ophyd import Signal
+
+    engine, signals = (
+        RunEngine(context_managers=[]),
+        [Signal(name=name, value=120.0) for name in NAMES],
+    )
+    began = time.perf_counter()
+    with (folder / "bluesky.txt").open("w") as file:
+        engine(plans.count(signals, count), lambda name, document: file.write(f"{document}\n"))
+    return count / (time.perf_counter() - began)
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        peers = {
+            peer.__name__: peer(folder)
+            for peer in (pymeasure, qcodes, bluesky)
+            if find_spec(peer.__name__)
+        }
+        print(
+            "; ".join(f"{name} {rate:,.0f}" for name, rate in peers.items()),
+            "rows a second, one at a time",
+        )
+        for block, count in ((1, 5000), (50, 200_000), (500, 1_000_000), (5000, 2_000_000)):
+            rate = ours(folder, block, count)
+            ratio = f", {rate / peers['pymeasure']:.2f} × PyMeasure" if "pymeasure" in peers else ""
+            print(f"chfrig in blocks of {block}: {rate:,.0f} rows a second{ratio}")
