@@ -1,0 +1,36 @@
+"""A file of every run-file format that has been released still opens, whole."""
+
+import shutil
+from pathlib import Path
+
+import pytest
+
+from chfrig.rig.runfile.format import VERSION
+from chfrig.rig.stored import StoredRun
+
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+
+
+def test_the_present_format_has_a_fixture():
+    assert (FIXTURES / f"format-{VERSION}.chf").is_file()
+
+
+def test_format_1_opens_whole_and_can_be_resumed(chfrig):
+    """A simulated campaign of two tests: a CHF, then a stopped pump."""
+    path = Path(shutil.copy(FIXTURES / "format-1.chf", "old.chf"))
+    found = chfrig("inspect", path, "--json").json
+    assert (found["format"], found["rows"], len(found["columns"])) == (1, 618, 13)
+    assert [test["outcome"] for test in found["tests"]] == ["chf", "fault"]
+    assert found["tests"][0]["chf_w_m2"] == pytest.approx(1699007.2)
+    with StoredRun(path) as run:
+        assert (len(run.reader.events()), [len(each.points) for each in run.attempts]) == (
+            30,
+            [3, 0],
+        )
+        assert run.reduced(run.attempts[0])[-1].flux.value == pytest.approx(1699007.2)
+    assert chfrig("replay", path, "--json").json["outcome"] == "chf"
+    assert path.read_bytes() == (FIXTURES / "format-1.chf").read_bytes()
+    assert [test["outcome"] for test in chfrig("resume", path, "--json").json["tests"]] == [
+        "chf",
+        "chf",
+    ]
