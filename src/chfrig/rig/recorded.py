@@ -15,6 +15,7 @@ from chfrig.rig.replay import Columns, Criteria
 from chfrig.rig.runfile.as_log import as_log
 from chfrig.rig.runfile.format import is_run_file
 from chfrig.rig.runfile.reader import RunReader
+from chfrig.rig.units import kind_of
 
 
 def setup_beside(export: Path) -> Path:
@@ -84,10 +85,11 @@ def find_columns(
             [log.find(part.strip()) for part in name.split(",")] if listed else [log.find(name)]
         )
     columns = Columns(list(dict.fromkeys(found)), [log.find(name) for name in power])
-    if setup is None:
-        return columns
     by_name = {column.name: column for column in log.columns}
-    meter = setup.plan.channel("power")
+    meter = setup.plan.channel("power") if setup else None
     if not power and meter and meter.name in by_name:
         columns = replace(columns, power=[by_name[meter.name]])
-    return replace(columns, request=by_name.get(REQUEST.name) if columns.power else None)
+    # An export keeps the request even when parted from its set-up. It is in watts, not a flux.
+    kinds = {kind_of(column.unit or "") for column in columns.power}
+    in_watts = kinds in ({"power"}, {"voltage", "current"})
+    return replace(columns, request=by_name.get(REQUEST.name) if in_watts else None)

@@ -7,7 +7,7 @@ from typing import Any
 
 from chfrig.protocols.readings import Block
 from chfrig.rig.export.points import points_table
-from chfrig.rig.export.table import Field, Table, free_name, table_of_rows
+from chfrig.rig.export.table import Field, Table, table_of_rows
 from chfrig.rig.runfile.as_log import shown, unit_of
 from chfrig.rig.runfile.reader import RunReader
 from chfrig.rig.stored import StoredRun
@@ -96,7 +96,7 @@ def _series(
                     rows = slice(start, start + most)
                     yield [times[rows], *shown(values[rows], channels).T]
 
-    return Table(name, [Field(free_name("time", names), "s"), *fields], blocks, simulated)
+    return Table(name, [Field("time", "s"), *fields], blocks, simulated)
 
 
 def _results(run: StoredRun, simulated: bool) -> Table:
