@@ -1,11 +1,12 @@
 """How far the wall rises before the trip, against a temperature limit and a rate limit.
 
-Each peer is given the tightest setting, chosen with hindsight, at which it has no false trip on
-the same family of traces. chfrig runs with its defaults.
+Each is given the tightest setting, chosen with hindsight, at which it has no false trip on the
+same family of traces. The figures are medians.
 """
 
 import random
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from statistics import median
 from typing import NamedTuple
@@ -22,6 +23,7 @@ from chfrig.rig.runner import Runner
 from chfrig.rig.simulation import Simulated, SimulatedLink
 
 TRACES = Path(__file__).parents[2] / "shared/data/traces"
+THRESHOLDS = (0.25, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0)
 SPANS = (1, 2, 4, 8, 16, 32)  # samples over which a rate may be taken
 
 
@@ -127,23 +129,31 @@ def rate(trace: Trace, span: int) -> np.ndarray:
     return np.concatenate((np.zeros(span), slopes))
 
 
-def compare(name: str, traces: list[Trace]) -> None:
-    rises, false = [], 0
+def ours(traces: list[Trace], **tuning: float) -> float:
+    """Infinite if it trips falsely."""
+    rises = []
     for trace in traces:
-        watch = WallWatch(1, trace.times[1] - trace.times[0], trace.settings)
+        settings = replace(trace.settings, excursion=replace(trace.settings.excursion, **tuning))
+        watch = WallWatch(1, trace.times[1] - trace.times[0], settings)
         found = [
             f.time for f in watch.feed(trace.times, trace.wall[:, None], trace.low, trace.high)
         ]
         tripped = trace.times >= min(found, default=np.inf)
-        false += bool(tripped[: trace.onset].any())
+        if tripped[: trace.onset].any():
+            return np.inf
         rises += [rise_at(trace, tripped)] if trace.onset < len(trace.wall) else []
+    return median(rises)
+
+
+def compare(name: str, traces: list[Trace]) -> None:
     level = limited(traces, [trace.wall for trace in traces])
     slope = min(limited(traces, [rate(trace, span) for trace in traces]) for span in SPANS)
-    ours = median(rises)
+    usual, tuned = ours(traces), min(ours(traces, rise=rise) for rise in THRESHOLDS)
     print(
-        f"{name}: chfrig {ours:.1f} K ({false} false), limit {level:.1f} K, rate {slope:.1f} K; "
-        f"{ours / min(level, slope):.2f} × the better"
+        f"{name}: limit {level:.1f} K, rate {slope:.1f} K, chfrig {tuned:.1f} K ({usual:.1f} K by default);",
+        end=" ",
     )
+    print(f"{tuned / min(level, slope):.2f} × the better")
 
 
 def main(seeds: int = 12) -> None:

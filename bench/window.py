@@ -5,6 +5,8 @@ import tempfile
 import time
 from dataclasses import replace
 from pathlib import Path
+from queue import SimpleQueue
+from types import SimpleNamespace
 
 import numpy as np
 import psutil
@@ -39,6 +41,16 @@ def main(frames: int = 1500, minutes_a_frame: float = 1, hours: int = 24) -> Non
             f"opened and drawn in {time.perf_counter() - began:.2f} s ({writer.path.stat().st_size / 1e6:.0f} MB)"
         )
         window._timer.stop()
+        # As if the run were going: the live points and the profile are drawn too.
+        window.view.feed.contact.close()
+        window.view.feed.contact = SimpleNamespace(
+            live=True,
+            status={},
+            guard={},
+            silent=lambda part: False,
+            complaints=SimpleQueue(),
+            close=bool,
+        )
         spent, memory = [], []
         for frame in range(frames):
             grow(
@@ -55,6 +67,7 @@ def main(frames: int = 1500, minutes_a_frame: float = 1, hours: int = 24) -> Non
         print(
             f"memory {memory[frames // 10]:.0f} MB, then {memory[-1]:.0f} MB after {frames / 60:.0f} more hours"
         )
+        window.view.feed.contact.live = False
         window.close()
         writer.close()
 

@@ -2,6 +2,9 @@ import pytest
 
 from bench.cases import CRITERIA, ladder, preset
 from chfrig.protocols.records import Point
+from chfrig.rig import control
+from chfrig.rig.config import setup
+from chfrig.rig.config.sources import read_sources
 from chfrig.rig.rehearsal import simulate
 from chfrig.rig.simulation import FAULT_NAMES, Simulated
 
@@ -45,8 +48,8 @@ def test_each_criterion_finds_chf_alone(criteria, seed):
 @pytest.mark.parametrize("when", [0, 45, 230])
 @pytest.mark.parametrize("fault", FAULT_NAMES)
 def test_each_fault_ends_with_the_heater_off(fault, when):
-    setup = preset("qu-mudawar", QUICK + '[tolerances]\ntimeout = "2 min"')
-    (test,) = simulate(setup, Simulated(faults=[f"{fault}@{when}s"]))
+    rig = preset("qu-mudawar", QUICK + '[tolerances]\ntimeout = "2 min"')
+    (test,) = simulate(rig, Simulated(faults=[f"{fault}@{when}s"]))
     assert test["heater_off"]
     assert test["outcome"] == ("chf" if fault == "spike" else "fault")
     assert (test["chf_w_m2"] is None) == (fault != "spike")
@@ -83,3 +86,15 @@ def test_the_example_files_run(chfrig, shared):
     )
     (test,) = ran.json["tests"]
     assert 0.85 <= test["chf_w_m2"] / test["true_chf_w_m2"] <= 1
+
+
+def test_a_stop_reaches_a_run_that_is_still_loading_but_no_later_one(chfrig, monkeypatch):
+    def stop_while_reading(*files):
+        control.stop_everything("a test")
+        return read_sources(*files)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(setup, "read_sources", stop_while_reading)
+        (test,) = chfrig("demo", "--json").json["tests"]
+    assert (test["outcome"], test["steps"]) == ("stopped", 0)
+    assert chfrig("demo").status == 0

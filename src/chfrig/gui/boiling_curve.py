@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import takewhile
 from typing import Any, cast, get_args
 
 import numpy as np
@@ -10,7 +11,7 @@ from PySide6.QtWidgets import QCheckBox, QWidget
 
 from chfrig.gui.feed import Feed
 from chfrig.gui.look import Look
-from chfrig.gui.plot import Plot, pen, tint
+from chfrig.gui.plot import RingedPlot, pen, tint
 from chfrig.gui.widgets import Text, column, combo, row
 from chfrig.protocols.readings import Array
 from chfrig.rig.curves import Across, Up, coordinates, onset, predicted_band, usual_across
@@ -27,7 +28,7 @@ class BoilingCurve(QWidget):
         self._walls = [c for c in feed.setup.plan.channels if c.role == "wall"]
         self._attempt: Attempt | None = None
         self._reductions: list[Reduction] = []
-        self.plot = Plot(look, "boiling-curve")
+        self.plot = RingedPlot(look, "boiling-curve")
         self.plot.showGrid(x=True, y=True, alpha=0.15)
         self.plot.legend(columns=1 + len(self._walls) // 8, corner=(-6, -6))
         usual = usual_across(feed.setup)
@@ -46,8 +47,7 @@ class BoilingCurve(QWidget):
             self._overlays.toggled,
         ):
             changed.connect(self._rechoose)
-        self._live = pg.ScatterPlotItem(size=15, brush=None, symbol="o")
-        self._live.setZValue(10)
+        self._to_overlay: list[Attempt] = []
         choices = row(
             self.up, Text("heat flux against"), self.across, self.log, self._overlays, None
         )
@@ -65,25 +65,30 @@ class BoilingCurve(QWidget):
             f"{title.capitalize()} ({look.unit(self._x_kind)})",
             f"{up.capitalize()} heat flux ({look.unit('heat_flux')})",
         )
-        if attempt and self._overlays.isChecked():
-            self._draw_overlays(attempt)
+        earlier = takewhile(
+            lambda each: each is not attempt,
+            self._feed.attempts if self._overlays.isChecked() else (),
+        )
+        self._to_overlay = [each for each in earlier if each.points][-MOST_OVERLAYS:]
         for index, wall in enumerate(self._walls):
             x, y, xs, ys = self._series(self._reductions, wall.name)
             plot.bars(x, y, xs, ys, look.colour(index))
             plot.series(x, y, index, wall.name)
         if attempt:
             self._draw_landmarks(attempt)
-        plot.addItem(self._live)
 
     def refresh(self, live: bool) -> None:
-        """Move the live point."""
-        places = [
-            (index, place)
-            for index, wall in enumerate(self._walls)
-            if live and (place := self._live_place(index))
-        ]
-        rings = [pen(self._look.colour(index), 2.5) for index, _ in places]
-        self._live.setData([p[0] for _, p in places], [p[1] for _, p in places], pen=rings or None)
+        """Move the live points. Earlier tests are added one a frame, so that opening is quick."""
+        places = enumerate(map(self._live_place, range(len(self._walls) * live)))
+        self.plot.ring([(*place, self._look.colour(index)) for index, place in places if place])
+        if self._to_overlay:
+            x, y, _, _ = self._series(
+                self._feed.reduced(self._to_overlay.pop()), self._feed.setup.plan.outlets[-1]
+            )
+            name = None if self._to_overlay else "earlier tests"
+            self.plot.plot(
+                x, y, pen=pen(self._look.theme.faint), name=name, antialias=True
+            ).setZValue(-5)
 
     @property
     def _axes(self) -> tuple[Across, Up]:
@@ -97,7 +102,7 @@ class BoilingCurve(QWidget):
         for key, chosen in zip(
             ("across", "up", "log"), (*self._axes, str(self.log.isChecked())), strict=True
         ):
-            self._look.settings.setValue(key, chosen)
+            self._look.choose(key, chosen)
         self.show_attempt(self._attempt)
         self.plot.enableAutoRange()
 
@@ -134,19 +139,6 @@ class BoilingCurve(QWidget):
             if last and last.full
             else self._feed.setup.section.wall_flux(1.0)
         )
-
-    def _draw_overlays(self, attempt: Attempt) -> None:
-        outlet, faint = self._feed.setup.plan.outlets[-1], self._look.theme.faint
-        earlier = [
-            each
-            for each in self._feed.attempts[: self._feed.attempts.index(attempt)]
-            if each.points
-        ]
-        for count, each in enumerate(earlier[-MOST_OVERLAYS:]):
-            x, y, _, _ = self._series(self._feed.reduced(each), outlet)
-            self.plot.plot(
-                x, y, pen=pen(faint), name=None if count else "earlier tests", antialias=True
-            )
 
     def _draw_landmarks(self, attempt: Attempt) -> None:
         setup, look, outlet = self._feed.setup, self._look, self._feed.setup.plan.outlets[-1]

@@ -43,10 +43,6 @@ class Feed:
         self.reader.close()
 
     @property
-    def simulated(self) -> bool:
-        return self.reader.simulated or self.reader.emulated
-
-    @property
     def now(self) -> float:
         return max(0.0, *(history.latest_time for history in self.histories.values()))
 

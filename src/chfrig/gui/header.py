@@ -47,7 +47,7 @@ class Header(QWidget):
         top.setStretch(0, 1)
         top.setSpacing(12)
         self.setLayout(column(top, self.banner))
-        self.mark.setVisible(feed.simulated)
+        self.mark.setVisible(feed.reader.synthetic)
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Maximum)
 
     def refresh(self, attempt: Attempt | None) -> None:

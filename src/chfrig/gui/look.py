@@ -36,12 +36,18 @@ THEMES = {
 @dataclass
 class Look:
     settings: QSettings
+    _chosen: dict[str, str] = field(default_factory=dict)
     _lines: dict[tuple[str, str], tuple[float, float]] = field(default_factory=dict)
 
     def choice(self, key: str, options: tuple[str, ...]) -> str:
         """What was last chosen, or else the first option."""
-        chosen = str(self.settings.value(key, ""))
-        return chosen if chosen in options else options[0]
+        if key not in self._chosen:
+            self._chosen[key] = str(self.settings.value(key, ""))
+        return self._chosen[key] if self._chosen[key] in options else options[0]
+
+    def choose(self, key: str, chosen: str) -> None:
+        self._chosen[key] = chosen
+        self.settings.setValue(key, chosen)
 
     @property
     def theme(self) -> Theme:

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
-from PySide6.QtCore import QPoint, Qt
-from PySide6.QtGui import QColor, QPen
-from PySide6.QtWidgets import QFileDialog, QMenu
+from PySide6.QtCore import QPoint, QPointF, QRectF, Qt
+from PySide6.QtGui import QColor, QPainter, QPaintEvent, QPen, QPixmap
+from PySide6.QtWidgets import QFileDialog, QGraphicsView, QMenu
 
 from chfrig.gui.look import Look
 from chfrig.protocols.readings import Array
@@ -134,3 +134,50 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
         menu.addAction("Save as an image…", self.ask_to_save)
         menu.addAction("Show all", self.enableAutoRange)
         menu.popup(self.mapToGlobal(where))
+
+
+class RingedPlot(Plot):
+    """A plot that seldom changes, under rings that always move: it is drawn once and kept."""
+
+    def __init__(self, look: Look, name: str) -> None:
+        self._picture: QPixmap | None = None
+        self._rings: list[tuple[float, float, QColor]] = []
+        super().__init__(look, name)
+        self._reach = pg.PlotCurveItem(pen=None)  # unseen; it makes the view hold the rings
+        self.scene().changed.connect(self._forget)
+
+    def ring(self, rings: list[tuple[float, float, QColor]]) -> None:
+        if rings == self._rings:
+            return
+        self._rings, view = rings, self.viewRect()
+        if self._reach.scene() is None:
+            self._reach.setData([], [])
+            self.addItem(self._reach)
+        if any(self.getViewBox().autoRangeEnabled()) and not all(
+            view.contains(x, y) for x, y, _ in rings
+        ):
+            self._reach.setData([ring[0] for ring in rings], [ring[1] for ring in rings])
+        self.viewport().update()
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        viewport = self.viewport()
+        size = viewport.size() * viewport.devicePixelRatioF()
+        if self._picture is None or self._picture.size() != size:
+            self.scene().prepareForPaint()
+            self._picture = QPixmap(size)
+            self._picture.setDevicePixelRatio(viewport.devicePixelRatioF())
+            with QPainter(self._picture) as painter:
+                QGraphicsView.render(self, painter, QRectF(viewport.rect()), viewport.rect())
+        with QPainter(viewport) as painter:
+            painter.drawPixmap(0, 0, self._picture)
+            painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+            for x, y, colour in self._rings:
+                if self.viewRect().contains(x, y):
+                    painter.setPen(pen(colour, 2.5))
+                    painter.drawEllipse(
+                        self.mapFromScene(self.getViewBox().mapViewToScene(QPointF(x, y))), 7, 7
+                    )
+
+    def _forget(self) -> None:
+        self._picture = None
+        self.viewport().update()

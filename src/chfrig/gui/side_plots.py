@@ -1,10 +1,13 @@
 """The gradient against its threshold, and the temperatures along the channel."""
 
+from typing import Any
+
 import numpy as np
 
 from chfrig.gui.feed import Feed
 from chfrig.gui.look import Look
 from chfrig.gui.plot import Plot, pen
+from chfrig.protocols.readings import Array
 from chfrig.rig.results import wall_position
 from chfrig.rig.stored import Attempt
 
@@ -55,17 +58,18 @@ class ProfilePlot(Plot):
         self._places = np.array([1e3 * wall_position(setup, wall.name) for wall in self._walls])
         self.setXRange(0, 1e3 * setup.section.heated_length, padding=0.02)
         self.legend(columns=2, corner=(-4, -2))
+        few = len(walls) <= 12  # more marks than this only crowd the line, and slow it
         self._steady = self.plot(
             pen=pen(look.theme.faint, dashed=True),
-            symbol="s",
+            symbol="s" if few else None,
             symbolSize=5,
             symbolPen=None,
             symbolBrush=look.theme.faint,
             name="last point",
         )
         self._now = self.plot(
-            pen=pen(look.colour(1), 2),
-            symbol="o",
+            pen=pen(look.colour(1), 1 + few),
+            symbol="o" if few else None,
             symbolSize=6,
             symbolPen=None,
             symbolBrush=look.colour(1),
@@ -78,6 +82,11 @@ class ProfilePlot(Plot):
         self._last = np.array(
             [stats[w.name].mean if w.name in stats else np.nan for w in self._walls]
         )
+        self._draw(self._steady, self._last)
+
+    def _draw(self, curve: Any, values: Array) -> None:
+        known, (scale, zero) = np.isfinite(values), self.look.line("temperature")
+        curve.setData(self._places[known], values[known] * scale + zero)
 
     def refresh(self, live: bool) -> None:
         feed, (scale, zero) = self._feed, self.look.line("temperature")
@@ -85,9 +94,7 @@ class ProfilePlot(Plot):
             [feed.value(w) if live and not feed.is_stale(w) else np.nan for w in self._walls]
         )
         both = np.concatenate((now, self._last)) * scale + zero
-        for curve, values in zip((self._now, self._steady), np.split(both, 2), strict=True):
-            known = np.isfinite(values)
-            curve.setData(self._places[known], values[known])
+        self._draw(self._now, now)
         if np.isfinite(both).any():  # with room below for the legend
             low, high = np.nanmin(both), np.nanmax(both)
             self.setYRange(
@@ -95,3 +102,4 @@ class ProfilePlot(Plot):
                 5 * np.ceil(high / 5 + 0.3),
                 padding=0,
             )
+        self.scene().prepareForPaint()

@@ -75,8 +75,9 @@ class Strip(Plot):
             y, good = y * self._line[0] + self._line[1], np.isfinite(y)
             # A failed reading is a gap, made here because drawing NaN can crash pyqtgraph.
             joined: Any = "all" if good.all() else np.append(good[1:], False)[good]
-            curve.setData(x[good], y[good], connect=joined, skipFiniteCheck=True)
-            ends += [y[good].min(), y[good].max()] if good.any() else []
+            y = y[good]
+            curve.setData(x[good], y, connect=joined, skipFiniteCheck=True)
+            ends += [y.min(), y.max()] if len(y) else []
         if ends:
             low_end, high_end = min(ends), max(ends)
             room = 0.14 * max(high_end - low_end, 0.05 * abs(high_end), 1e-6)
@@ -88,7 +89,7 @@ class Strip(Plot):
 def _outline(
     times: Array, low: Array, high: Array, channel: Channel, end: float
 ) -> tuple[Array, Array]:
-    if not len(times) or (channel.period < np.inf and np.array_equal(low, high, equal_nan=True)):
+    if not len(times) or (channel.period < np.inf and not (high > low).any()):
         return times, low
     if channel.period < np.inf:
         return np.repeat(times, 2), np.column_stack((low, high)).ravel()
@@ -123,7 +124,7 @@ class Strips(QWidget):
         self._feed = feed
         self.strips = make_strips(feed, look)
         self.span = combo(SPANS, look.choice("span", tuple(SPANS)[:-1]))
-        self.span.currentTextChanged.connect(lambda text: look.settings.setValue("span", text))
+        self.span.currentTextChanged.connect(lambda text: look.choose("span", text))
         self._range = (0.0, 1.0)
         self._drawn: object = None
         self.strips[-1].label("Time (h:mm:ss)", "")
@@ -150,6 +151,7 @@ class Strips(QWidget):
             strip.setXRange(start, end, padding=0)
             strip.getAxis("bottom").setTicks([ticks])
             strip.draw(bins.__getitem__, min(end, feed.now))
+            strip.scene().prepareForPaint()  # left to the paint itself, this causes a second one
 
     def _zoomed(self, strip: Strip) -> None:
         self.span.setCurrentText("as zoomed")

@@ -61,7 +61,7 @@ class Window(QMainWindow):
         self._drop_run()
         self._show(feed)
         self.setWindowTitle(
-            f"{'SIMULATED – ' * feed.simulated}{feed.setup.rig.rig.name} – {path.name} – chfrig"
+            f"{'SIMULATED – ' * feed.reader.synthetic}{feed.setup.rig.rig.name} – {path.name} – chfrig"
         )
 
     def stop(self) -> None:
@@ -69,7 +69,7 @@ class Window(QMainWindow):
         if self.view and self.view.feed.contact.live:
             self.view.feed.contact.stop()
         else:
-            control.stop(control.endpoints(), "the window's STOP")
+            control.stop_everything("the window's STOP")
 
     def refresh(self) -> None:
         if self.view is None:
@@ -86,7 +86,7 @@ class Window(QMainWindow):
 
     def choose(self, key: str, choice: str) -> None:
         """Change a unit or the theme, and draw everything anew."""
-        self.look.settings.setValue(key, choice)
+        self.look.choose(key, choice)
         self.look.apply()
         if view := self.view:
             self._drop_view(view)

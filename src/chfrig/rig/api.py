@@ -31,13 +31,13 @@ class Run:
 
 def open_run(path: str | PathLike[str], rig: str | PathLike[str] | None = None) -> Run:
     """Read a run file into pandas frames; with `rig`, reduce it by that corrected rig file."""
-    from chfrig.rig.export.tables import build_tables, is_simulated
+    from chfrig.rig.export.tables import build_tables
     from chfrig.rig.stored import StoredRun
 
     with StoredRun(Path(path), None if rig is None else Path(rig)) as run:
         frames = {table.name: _frame(table) for table in build_tables(run)}
         frames.setdefault("traces", frames["readings"].iloc[:0].copy())
-        return Run(Path(path), is_simulated(run), **frames)
+        return Run(Path(path), run.reader.synthetic, **frames)
 
 
 def simulate(

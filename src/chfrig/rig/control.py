@@ -9,6 +9,7 @@ import stat
 import sys
 import tempfile
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from multiprocessing.connection import Client, Listener
@@ -52,6 +53,19 @@ def runtime_folder() -> Path:
             f"{folder} is open to other users. Remove it, or set CHFRIG_RUNTIME to a private folder."
         )
     return folder
+
+
+def stop_everything(why: str) -> dict[Endpoint, Message | None]:
+    """Every run of this user's, including one that has been asked for but is not yet listening."""
+    (runtime_folder() / "stopped").write_text(repr(time.time()), encoding="ascii")
+    return stop(endpoints(), why)
+
+
+def stopped_since(moment: float) -> bool:
+    try:
+        return moment <= float((runtime_folder() / "stopped").read_text("ascii")) <= time.time()
+    except (OSError, ValueError):
+        return False
 
 
 def exclusive(what: str, wait: float = 0.0) -> BaseFileLock:

@@ -1,6 +1,7 @@
 """A boiling curve's coordinates and landmarks, for the window and the report alike."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -13,6 +14,9 @@ from chfrig.rig.results import Reduction
 
 Across = Literal["superheat", "wall minus inlet", "wall temperature"]
 Up = Literal["base", "wall"]
+
+
+SURELY_BOILING = 15.0  # K of superheat
 
 
 class Band(NamedTuple):
@@ -52,7 +56,10 @@ def usual_across(setup: Setup) -> Across:
 def onset(reductions: Sequence[Reduction], wall: str) -> Reduction | None:
     """The first point above saturation at which the curve has turned steeply upward."""
     gentlest = np.inf
-    for reduction in reductions[1:]:
+    for before, reduction in pairwise(reductions):
+        earlier = coordinates(before, wall, "superheat", "base")
+        if earlier and earlier[0].value > SURELY_BOILING:
+            return None  # the steps were too coarse to show it
         slope, place = reduction.point.gradient, coordinates(reduction, wall, "superheat", "base")
         if (slope is None or slope > STEEPENING * gentlest) and (
             place is None or place[0].value > 0

@@ -28,12 +28,12 @@ class History:
             if depth == len(self._levels):
                 self._levels.append(self._empty)
                 self._counts.append(0)
-            waiting = self._counts[depth] % FACTOR + len(new[0])
-            self._counts[depth] += len(new[0])
-            ends, low, high = _joined([self._levels[depth], new])
-            self._levels[depth] = (ends[-KEPT:].copy(), low[-KEPT:].copy(), high[-KEPT:].copy())
-            whole = slice(len(ends) - waiting, len(ends) - waiting % FACTOR)
-            new, depth = grouped((ends[whole], low[whole], high[whole]), FACTOR), depth + 1
+            level, count = self._levels[depth], len(new[0])
+            left = self._counts[depth] % FACTOR
+            waiting = _joined([_last(level, left), new]) if left else new
+            self._counts[depth] += count
+            self._levels[depth] = _joined([_last(level, KEPT - count), _last(new, KEPT)])
+            new, depth = grouped(waiting, FACTOR), depth + 1
 
     def view(self, start: float, end: float, most: int) -> Bins:
         """At most about `most` bins that cover the span, as finely as is still held."""
@@ -47,9 +47,7 @@ class History:
         depth = next(holding, len(self._levels) - 1)
         parts = [self._levels[depth]]
         for finer in reversed(range(depth)):  # the newest samples are in no coarse bin yet
-            left = self._counts[finer] % FACTOR
-            ends, low, high = self._levels[finer]
-            parts += [(ends[-left:], low[-left:], high[-left:])] if left else []
+            parts.append(_last(self._levels[finer], self._counts[finer] % FACTOR))
         ends, low, high = _joined(parts) if depth else parts[0]
         first, last = np.searchsorted(ends, (start, end))
         inside = slice(max(first - 1, 0), last + 1)
@@ -61,22 +59,24 @@ def thinned(bins: Bins, most: int) -> Bins:
     if count <= most:
         return bins
     size = -(-count // most)
-    whole = count - count % size
-    ends, low, high = bins
-    parts = [grouped((ends[:whole], low[:whole], high[:whole]), size)]
-    if whole < count:
-        parts.append(grouped((ends[whole:], low[whole:], high[whole:]), count - whole))
-    return _joined(parts)
+    left = count % size
+    return _joined([grouped(bins, size), *([grouped(_last(bins, left), left)] if left else [])])
 
 
 def grouped(bins: Bins, size: int) -> Bins:
+    """Each `size` bins as one. Any left over are left out."""
     ends, low, high = bins
-    shape = (len(ends) // size, size, low.shape[1])
-    return (
-        ends[size - 1 :: size],
-        np.fmin.reduce(low.reshape(shape), 1),
-        np.fmax.reduce(high.reshape(shape), 1),
-    )
+    whole = len(ends) - len(ends) % size
+    lowest, highest = low[0:whole:size].copy(), high[0:whole:size].copy()
+    for offset in range(1, size):
+        np.fmin(lowest, low[offset:whole:size], out=lowest)
+        np.fmax(highest, high[offset:whole:size], out=highest)
+    return ends[size - 1 :: size], lowest, highest
+
+
+def _last(bins: Bins, count: int) -> Bins:
+    first = max(len(bins[0]) - max(count, 0), 0)
+    return bins[0][first:], bins[1][first:], bins[2][first:]
 
 
 def _joined(parts: list[Bins]) -> Bins:

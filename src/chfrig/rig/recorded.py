@@ -17,6 +17,8 @@ from chfrig.rig.runfile.format import is_run_file
 from chfrig.rig.runfile.reader import RunReader
 from chfrig.rig.units import kind_of
 
+SIMULATED = "SIMULATED: these readings are not from a real rig."
+
 
 def setup_beside(export: Path) -> Path:
     """Where an export keeps the run's rig and protocol files."""
@@ -27,22 +29,22 @@ def setup_beside(export: Path) -> Path:
 def open_recorded(path: Path, options: ReadOptions) -> Iterator[tuple[Log, Setup | None]]:
     if is_run_file(path):
         with RunReader(path) as run:
-            yield as_log(run), build_setup(run.sources)
+            log = as_log(run)
+            log.notes += [SIMULATED] * run.synthetic
+            yield log, build_setup(run.sources)
         return
     log, beside = open_log(path, options), setup_beside(path)
     if not beside.is_file():
         yield log, None
         return
     try:
-        about = json.loads(
-            beside.read_bytes()
-        )  # with its tables, it may outgrow a rig file's limit
+        about = json.loads(beside.read_bytes())  # it may outgrow a rig file's limit
         sources = Sources(**about["sources"])
     except (ValueError, KeyError, TypeError):
         raise InputError(f"{beside} is damaged. Remove it, or export the run again.") from None
     log.notes.append(f"The run's own settings were taken from {beside.name}.")
     if about.get("simulated"):
-        log.notes.append("SIMULATED: these readings are not from a real rig.")
+        log.notes.append(SIMULATED)
     setup = build_setup(sources)
     log.columns[:] = [_as_channel(column, setup) for column in log.columns]
     yield log, setup

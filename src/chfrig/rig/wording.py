@@ -68,7 +68,9 @@ def particulars(summary: Mapping[str, Any]) -> list[str]:
         if summary["peak_wall_c"] is None
         else f"; the wall peaked at {summary['peak_wall_c']:.1f} °C"
     )
-    lines.append(f"{summary['steps']} steps in {clock(summary['duration_s'])}{peak}.")
+    lines.append(
+        f"{summary['steps']} step{'s' * (summary['steps'] != 1)} in {clock(summary['duration_s'])}{peak}."
+    )
     lines += [f"Note: {FLAGS.get(flag, flag)}." for flag in summary["flags"]]
     if summary.get("emulated"):
         lines.append("SIMULATED: the instruments were emulators.")

@@ -43,7 +43,7 @@ def _from_run(path: Path, given: Given) -> Measurements:
     from chfrig.rig.stored import StoredRun
 
     with StoredRun(path) as run:
-        tests, setup, simulated = run.summaries, run.setup, run.reader.meta["simulated"]
+        tests, setup, simulated = run.summaries, run.setup, run.reader.synthetic
     found = Measurements(str(path), len(tests), simulated=bool(simulated))
     found.notes.append(f"A run file: {setup.fluid.name}, in the section that it records.")
     reached = [test for test in tests if test["outcome"] == "chf"]
@@ -71,13 +71,17 @@ def _from_run(path: Path, given: Given) -> Measurements:
 def _from_table(path: Path, given: Given) -> Measurements:
     table = Columns(open_log(path, given.options), given.columns, given.units)
     found = Measurements(str(path), columns=table.taken)
+    outcomes = [cell.casefold() for cell in table.text("outcome") or ()]
+    if outcomes and set(outcomes) <= {"no_chf", "fault", "stopped"}:
+        found.rows = len(outcomes)
+        found.leave_out("outcome not chf", len(outcomes))
+        return found
     values = {"chf": _wall_chf(table, given.section)}
     found.rows = rows = len(values["chf"])
     values |= _conditions(table, found)
     values["diameter"], shapes = _bore(table, given, found)
     values["length"] = _length(table, given, found)
     wanted = np.ones(rows, dtype=bool)
-    outcomes = [cell.casefold() for cell in table.text("outcome") or ()]
     if {"chf", "no_chf", "fault", "stopped"} & set(outcomes):
         wanted = np.array(outcomes) == "chf"
         found.leave_out("outcome not chf", int((~wanted).sum()))

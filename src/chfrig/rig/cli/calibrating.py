@@ -1,5 +1,6 @@
 """calibrate heat-loss and calibrate sensors."""
 
+import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -31,6 +32,7 @@ def heat_loss(
     as_json: common.Json = False,
 ) -> None:
     """Fit the heat loss to single-phase energy balances, from run files or from a new run."""
+    asked_at = time.time()
     from chfrig.rig import calibration
     from chfrig.rig.runfile.format import default_path, is_run_file
     from chfrig.rig.session import Session
@@ -44,7 +46,7 @@ def heat_loss(
     if not runs:
         quiet = calibration.single_phase_setup(setup)
         ended = running.watch(
-            Session(quiet, default_path(rig, sim), Simulated(seed) if sim else None, yes)
+            Session(quiet, default_path(rig, sim), Simulated(seed) if sim else None, yes), asked_at
         )
         tell(f"Run file: {ended.run_file}", *ended.warnings)
         if not ended.complete:

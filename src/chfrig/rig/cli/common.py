@@ -53,7 +53,7 @@ def amount(text: str, kind: str, option: str, zero: bool = False) -> float:
 
 def tell(*lines: str) -> None:
     """Progress and remarks, which go to standard error."""
-    for line in lines:
+    for line in lines if sys.stderr else ():  # print would fall back to standard output
         print(line, file=sys.stderr)
 
 

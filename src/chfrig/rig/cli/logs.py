@@ -1,6 +1,5 @@
 """replay, curve and inspect."""
 
-import json
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
@@ -47,7 +46,7 @@ def replay(
 ) -> None:
     """Pass a recorded log or run file through the live detectors."""
     from chfrig.rig import replay as replaying
-    from chfrig.rig.recorded import criteria_of, find_columns, open_recorded
+    from chfrig.rig.recorded import SIMULATED, criteria_of, find_columns, open_recorded
 
     if bool(voltage) != bool(current) or (power and voltage):
         raise InputError("Give either --power, or both --voltage and --current.")
@@ -77,7 +76,7 @@ def replay(
             from chfrig.rig.figures.style import save
 
             with noting_missing_letters():
-                save(replay_figure(log, columns, replayed, _is_simulated(file)), plot)
+                save(replay_figure(log, columns, replayed, SIMULATED in log.notes), plot)
     tell(*replayed.notes)
     if as_json:
         events = [
@@ -221,18 +220,3 @@ def _check_plot(plot: Path, log: Path) -> None:
         raise InputError(f"--plot: the folder {plot.parent} does not exist. Make it first.")
     if plot.exists() and log.exists() and plot.samefile(log):
         raise InputError(f"--plot: {plot} is the log itself. Give another name.")
-
-
-def _is_simulated(file: Path) -> bool:
-    """Of a run file, or of an export of one."""
-    from chfrig.rig.recorded import setup_beside
-    from chfrig.rig.runfile.format import is_run_file
-    from chfrig.rig.runfile.reader import RunReader
-    from chfrig.rig.text import read_text
-
-    if not is_run_file(file):
-        beside = setup_beside(file)
-        about = json.loads(read_text(beside)) if beside.is_file() else {}
-        return bool(about.get("simulated") or about.get("emulated"))
-    with RunReader(file) as run:
-        return run.simulated or run.emulated

@@ -1,5 +1,6 @@
 """demo, init, run, resume, stop and rehearse."""
 
+import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -10,6 +11,7 @@ from chfrig.rig.cli.common import emit, tell
 from chfrig.rig.errors import InputError
 
 if TYPE_CHECKING:
+    from chfrig.rig.runner import Runner
     from chfrig.rig.session import Ended, Session
 
 REHEARSED = {
@@ -76,6 +78,7 @@ def run(
     ] = False,
 ) -> None:
     """Run a test or a campaign."""
+    asked_at = time.time()
     from chfrig.rig.config.setup import load_setup
     from chfrig.rig.runfile.format import default_path
     from chfrig.rig.session import Session
@@ -88,7 +91,8 @@ def run(
     setup = load_setup(rig, protocol)
     simulated = Simulated(seed, speed, fault or (), attended=attended) if sim else None
     _conclude(
-        watch(Session(setup, out or default_path(rig, sim), simulated, yes), attended), as_json
+        watch(Session(setup, out or default_path(rig, sim), simulated, yes), asked_at, attended),
+        as_json,
     )
 
 
@@ -96,16 +100,17 @@ def resume(
     file: common.RunFile, speed: Speed = None, yes: Yes = False, as_json: common.Json = False
 ) -> None:
     """Go on with a campaign after a stop or a crash. Finished tests are not repeated."""
+    asked_at = time.time()
     from chfrig.rig.session import resumed
 
-    _conclude(watch(resumed(file, yes, speed)), as_json)
+    _conclude(watch(resumed(file, yes, speed), asked_at), as_json)
 
 
 def stop(as_json: common.Json = False) -> None:
     """Cut the heater of every run of yours on this PC."""
     from chfrig.rig import control
 
-    answers = control.stop(control.endpoints(), "`chfrig stop`")
+    answers = control.stop_everything("`chfrig stop`")
     guards = {guard: answer or {} for guard, answer in answers.items() if guard.part == "guard"}
     doubtful = [guard.rig for guard, answer in guards.items() if not answer.get("off")]
     runs = sorted({endpoint.run_file or endpoint.rig for endpoint in answers})
@@ -168,9 +173,10 @@ def rehearse(
     print("", *(found["warnings"] or ["No setting looks dangerous."]), sep="\n")
 
 
-def watch(session: "Session", attended: bool = False) -> "Ended":
+def watch(session: "Session", asked_at: float, attended: bool = False) -> "Ended":
     """See a run through, showing it in the terminal."""
     from chfrig.rig.cli.terminal import Terminal
+    from chfrig.rig.control import stopped_since
 
     setup, simulated = session.setup, session.simulated
     tell(
@@ -178,8 +184,14 @@ def watch(session: "Session", attended: bool = False) -> "Ended":
         + (f". SIMULATED, seed {simulated.seed}." if simulated else ".")
     )
     terminal = Terminal(setup, listen=not attended and not (simulated and simulated.speed is None))
+
+    def started(runner: "Runner") -> None:
+        terminal.attach(runner)
+        if stopped_since(asked_at):  # while it was loading, and could not yet hear
+            runner.link.trip("stop", "stopped by `chfrig stop`")
+
     try:
-        return session.run([terminal], terminal.attach)
+        return session.run([terminal], started)
     finally:
         terminal.close()
 

@@ -13,7 +13,7 @@ from typing import Any
 from chfrig import __version__
 from chfrig.rig.config.sources import Sources
 from chfrig.rig.errors import InputError
-from chfrig.rig.export.tables import TABLES, build_tables, is_simulated
+from chfrig.rig.export.tables import TABLES, build_tables
 from chfrig.rig.recorded import setup_beside
 from chfrig.rig.stored import StoredRun
 
@@ -47,7 +47,7 @@ def export_run(run: StoredRun, out: Path, force: bool = False) -> dict[str, Any]
         _swap_in(folder, claimed)
     return {
         "files": [str(file.resolve()) for file in (*files, beside)],
-        "simulated": is_simulated(run),
+        "simulated": run.reader.synthetic,
         "tables": {name: {"file": str(places[name]), "rows": n} for name, n in rows.items()},
     }
 
@@ -101,7 +101,7 @@ def _about(run: StoredRun) -> dict[str, Any]:
         "software": f"chfrig {__version__}",
         "rig": run.setup.rig.rig.name,
         "started": run.reader.meta["started"],
-        "simulated": is_simulated(run),
+        "simulated": run.reader.synthetic,
     }
 
 

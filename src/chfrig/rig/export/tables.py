@@ -5,11 +5,10 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from chfrig.protocols.readings import Block
 from chfrig.rig.export.points import points_table
 from chfrig.rig.export.table import Field, Table, table_of_rows
 from chfrig.rig.runfile.as_log import shown, unit_of
-from chfrig.rig.runfile.reader import RunReader
+from chfrig.rig.runfile.reader import RunReader, TraceReader
 from chfrig.rig.stored import StoredRun
 
 TABLES = ("readings", "points", "results", "events", "traces")
@@ -46,39 +45,18 @@ _EVENTS = (
 )
 
 
-class _TraceReader(RunReader):
-    """Gives the full-rate samples in place of the readings, to be merged in the same way."""
-
-    def traced(self) -> set[str]:
-        return {source for (source,) in self._rows("SELECT DISTINCT source FROM traces")}
-
-    def readings(self, source: str, skip: int = 0, since: float | None = None) -> Iterator[Block]:
-        query, last = "SELECT rowid FROM traces WHERE source = ? ORDER BY first_time", -math.inf
-        for (row,) in self._rows(query, source):
-            with self._refusing_damage():
-                ((data,),) = self._rows("SELECT data FROM traces WHERE rowid = ?", row)
-                block = self._block(source, data)
-            if (new := block.times > last).any():  # the traces of two trips may overlap
-                last = block.times[-1]
-                yield Block(source, block.times[new], block.values[new])
-
-
-def is_simulated(run: StoredRun) -> bool:
-    return bool(run.reader.simulated or run.reader.emulated)
-
-
 def build_tables(run: StoredRun) -> list[Table]:
     """In the order of TABLES, less the traces if there are none. Use them while `run` is open."""
-    reader, simulated = run.reader, is_simulated(run)
+    reader, simulated = run.reader, run.reader.synthetic
     tables = [
         _series("readings", RunReader, reader, set(reader.groups), simulated),
         points_table(run, simulated),
         _results(run, simulated),
         _events(reader, simulated),
     ]
-    with _TraceReader(reader.path) as traces:
+    with TraceReader(reader.path) as traces:
         if traced := traces.traced() & set(reader.groups):
-            tables.append(_series("traces", _TraceReader, reader, traced, simulated))
+            tables.append(_series("traces", TraceReader, reader, traced, simulated))
     return tables
 
 

@@ -75,6 +75,11 @@ class RunReader:
         for channel in self.channels:
             self.groups.setdefault(channel.source, []).append(channel)
 
+    @property
+    def synthetic(self) -> bool:
+        """Whether the readings came from the simulator, directly or through emulators."""
+        return self.simulated or self.emulated
+
     def __enter__(self) -> Self:
         return self
 
@@ -212,3 +217,20 @@ class RunReader:
             f"{self.path} is damaged ({why}). It has not been altered. Copy it again, together "
             f"with {self.path.name}-wal if there is one."
         )
+
+
+class TraceReader(RunReader):
+    """Gives the full-rate samples in place of the readings, to be merged in the same way."""
+
+    def traced(self) -> set[str]:
+        return {source for (source,) in self._rows("SELECT DISTINCT source FROM traces")}
+
+    def readings(self, source: str, skip: int = 0, since: float | None = None) -> Iterator[Block]:
+        query, last = "SELECT rowid FROM traces WHERE source = ? ORDER BY first_time", -np.inf
+        for (row,) in self._rows(query, source):
+            with self._refusing_damage():
+                ((data,),) = self._rows("SELECT data FROM traces WHERE rowid = ?", row)
+                block = self._block(source, data)
+            if (new := block.times > last).any():  # the traces of two trips may overlap
+                last = block.times[-1]
+                yield Block(source, block.times[new], block.values[new])
