@@ -30,7 +30,7 @@ class BoilingCurve(QWidget):
         self._reductions: list[Reduction] = []
         self.plot = RingedPlot(look, "boiling-curve")
         self.plot.showGrid(x=True, y=True, alpha=0.15)
-        self.plot.legend(columns=1 + len(self._walls) // 8, corner=(-6, -6))
+        self.plot.legend(columns=1 + len(self._walls) // 8, corner=(8, 44))
         usual = usual_across(feed.setup)
         self.across = combo(
             get_args(Across),
