@@ -15,8 +15,8 @@ import pytest
 
 from chfrig.rig.config.protocol_file import ProtocolFile
 from chfrig.rig.config.rig_file import RigFile
-from chfrig.rig.config.schema import _table_in
 from chfrig.rig.config.sources import preset_text
+from chfrig.rig.config.validation import table_in
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -112,7 +112,7 @@ def test_every_key_of_the_files_is_described():
     def keys(model):
         for name, field in model.model_fields.items():
             yield name
-            yield from keys(inner) if (inner := _table_in(field.annotation)) else ()
+            yield from keys(inner) if (inner := table_in(field.annotation)) else ()
 
     manual = "".join(
         (ROOT / "docs" / page).read_text(encoding="utf-8")

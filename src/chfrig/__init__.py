@@ -3,7 +3,8 @@
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from chfrig.rig.api import InputError, Run, open_run, simulate
+    from chfrig.rig.api import Run, open_run, simulate
+    from chfrig.rig.errors import InputError
 
 __version__ = "1.0.0"
 __all__ = ["InputError", "Run", "open_run", "simulate"]

@@ -47,8 +47,8 @@ def test_errors_on_qu_and_mudawars_points(heat_sink, water):
         diameter=heat_sink.heated_diameter,
         length=heat_sink.flow_length,
         mass_flux=rows["mass_flux"],
-        pressure=pressure,
-        inlet_subcooling=water.saturation(pressure).h_f - inlet,
+        outlet_pressure=pressure,
+        inlet_subcooling_enthalpy=water.saturation(pressure).h_f - inlet,
     )
     assert set(predicted) == set(CHECKS)
     for name, (_, expected) in CHECKS.items():
@@ -68,8 +68,8 @@ def test_errors_on_the_nrc_tubes(shared, water):
         diameter=diameter,
         length=length,
         mass_flux=mass_flux,
-        pressure=kpa * 1e3,
-        inlet_subcooling=subcooling * 1e3,
+        outlet_pressure=kpa * 1e3,
+        inlet_subcooling_enthalpy=subcooling * 1e3,
         outlet_quality=quality,
     )
     liquid = subcooling >= 0
@@ -103,7 +103,7 @@ def test_li_model(heat_sink, water, mass_flux, warrier, kim_park):
     predicted = predict(chip, water, mass_flux, 298.15, 101325)
     assert predicted["li"].base_flux / 1e4 == approx(warrier, rel=0.01)
     assert predicted["li-kim-park"].base_flux / 1e4 == approx(kim_park, rel=0.01)
-    assert "there are no auxiliary channels" not in predicted["li"].reasons
+    assert "there are no auxiliary channels" not in predicted["li"].out_of_range
     longer = predict(replace(chip, auxiliary_length=10e-3), water, mass_flux, 298.15, 101325)
     assert longer["li"].base_flux == approx(predicted["li"].base_flux / 2)
 
@@ -111,10 +111,10 @@ def test_li_model(heat_sink, water, mass_flux, warrier, kim_park):
 def test_out_of_range_says_why(heat_sink, water):
     predicted = predict(heat_sink, water, 228, 303.8, 1.135e5)
     assert predicted["qu-mudawar"].in_range
-    assert "the fluid is not R134a or R245fa" in predicted["wojtan"].reasons
-    assert "outlet quality is above 1" in predicted["bowers-mudawar"].reasons
-    assert "heated diameter is below 2 mm" in predicted["bowring"].reasons
-    assert "there are no auxiliary channels" in predicted["li"].reasons
+    assert "the fluid is not R134a or R245fa" in predicted["wojtan"].out_of_range
+    assert "outlet quality is above 1" in predicted["bowers-mudawar"].out_of_range
+    assert "heated diameter is below 2 mm" in predicted["bowring"].out_of_range
+    assert "there are no auxiliary channels" in predicted["li"].out_of_range
     assert not predicted["li"].in_range
 
 

@@ -1,12 +1,16 @@
 """Calibration, and reducing a run again."""
 
+import json
+import sqlite3
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from chfrig.boiling import FLUID_COLUMNS, get_fluid
-from chfrig.rig.calibration import Balance, fit_heat_loss
+from chfrig.drivers.catalogue import EMULATOR_MARK
+from chfrig.rig.calibration.heat_loss import Balance, fit_heat_loss
 from chfrig.rig.config.setup import load_setup
 from chfrig.rig.errors import InputError
 from chfrig.rig.runfile.reader import RunReader
@@ -39,6 +43,21 @@ def test_a_simulated_loss_of_4_percent_is_recovered_used_and_kept_in_the_run_fil
         assert test["chf_w_m2"] == pytest.approx(0.96 * run.points()[-1].power / 4.48e-4, rel=0.005)
 
 
+def test_a_loss_fitted_to_an_emulated_run_is_marked(chfrig):
+    Path("p.toml").write_text(
+        '[steps]\nstrategy = "fixed"\nfirst = "9 W/cm2"\nsize = "9 W/cm2"\nmax = "40 W/cm2"'
+    )
+    chfrig("run", "qu-mudawar", "p.toml", "--sim", "--out", "a.chf")
+    changes = [("false", "simulated"), (json.dumps({"supply": EMULATOR_MARK}), "instruments")]
+    with closing(sqlite3.connect("a.chf")) as db, db:
+        db.executemany("UPDATE meta SET value = ? WHERE key = ?", changes)
+    edit('"2 g/s"', '"1.9 g/s"')  # so that there is a loss to fit
+    assert chfrig("calibrate", "heat-loss", "rig.toml", "a.chf", "--json").json["simulated"]
+    assert "SIMULATED" in Path("calibration.toml").read_text(encoding="utf-8")
+    found = chfrig("inspect", "a.chf", "--json").json
+    assert (found["simulated"], found["emulated"]) == (False, True)
+
+
 def test_a_loss_through_the_walls_is_told_from_a_share_of_the_power():
     points = [
         Balance(p, 0.01 * p + 0.1 * dt + 0.01 * (-1) ** n, dt, 0)
@@ -58,7 +77,9 @@ def test_sensors_are_fitted_to_a_reference_and_then_read_true(chfrig):
     command = ("calibrate", "sensors", "rig.toml", "bath.csv", "--reference", "bath")
     assert "calibration = " in chfrig(*command).err
     edit('fluid = "Water"', 'fluid = "Water"\ncalibration = "calibration.toml"')
-    assert chfrig(*command, "--channel", "tc4", "--reference-uncertainty", "0.05 K").status == 0
+    again = chfrig(*command, "--channel", "tc4", "--reference-uncertainty", "0.05 K", "--json")
+    fit = again.json["channels"]["tc4"]
+    assert (again.status, fit["offset"], fit["unit"]) == (0, pytest.approx(0.2), "K")
     setup = load_setup("rig.toml")
     values = setup.wiring.station("scanner").convert(
         np.array([[50.9, 50, 50, 49.8, 0, 0, 2, 2, 2]])
@@ -66,7 +87,10 @@ def test_sensors_are_fitted_to_a_reference_and_then_read_true(chfrig):
     assert values[0, :4] == pytest.approx(323.15, abs=1e-4)
     assert (setup.gauges["tc1"].absolute, setup.gauges["tc4"].absolute) == (0.3, 0.05)
     assert Path("calibration.toml.1.bak").exists()
-    assert chfrig(*command, "--out", "protocol.toml").status == 2
+    Path("channels.toml").write_text('[channels.tc1]\nrole = "wall"')
+    for other in ("protocol.toml", "channels.toml"):
+        assert chfrig(*command, "--out", other).status == 2
+    assert "is not one" in chfrig("inspect", "bath.csv", "--rig", "rig.toml").err
 
 
 def test_a_run_is_reduced_again_by_a_corrected_rig_file_and_left_untouched(chfrig):

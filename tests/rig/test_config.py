@@ -1,10 +1,12 @@
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from bench.cases import preset
 from chfrig.rig.config.setup import load_setup
 from chfrig.rig.config.sources import PRESETS
+from chfrig.rig.errors import InputError
 from chfrig.rig.precheck import cautions
 
 
@@ -104,6 +106,23 @@ def test_files_from_windows_editors_with_typed_units_mean_the_same(chfrig, encod
         clean.plan.channels,
         clean.protocol,
     )
+
+
+@pytest.mark.parametrize(("unit", "pascals"), [("mmHg", 133.322), ("bar", 1e5)])
+def test_a_gauge_reference_adds_the_atmosphere(unit, pascals):
+    scanner = gauge_rig(unit).wiring.station("scanner")
+    assert scanner.convert(np.full((1, 9), 2.0))[0, 6] == pytest.approx(101325 + pascals)
+
+
+@pytest.mark.parametrize("unit", ["psig", "PSIG", "bar (g)", "kPa gauge"])
+def test_the_atmosphere_is_never_added_twice(unit):
+    with pytest.raises(InputError, match="already says gauge"):
+        gauge_rig(unit)
+
+
+def gauge_rig(unit):
+    typed = f'["0 {unit}", "4 {unit}"]\nreference = "gauge"'
+    return preset("qu-mudawar", "", ('["0 bar", "4 bar"]', typed))
 
 
 def test_a_misspelt_preset_or_fault_gets_a_suggestion(chfrig):

@@ -1,7 +1,7 @@
 import pytest
 
 from chfrig.boiling import HeatSink, get_fluid
-from chfrig.rig.cli.design_options import sweep
+from chfrig.rig.cli.sweeps import sweep
 from chfrig.rig.figures.design import fluxes
 
 USUAL = {
@@ -95,6 +95,7 @@ def test_ways_to_type_a_sweep(text):
         ({"flow": "1..2 g/s", "heat_flux": "1 W/cm2"}, "single --flow"),
         ({"fin_width": None}, "Give --fin-width"),
         ({"plot": "a.bmp"}, "must end in"),
+        ({"plot": "no/a.png"}, "Make it first"),
     ],
 )
 def test_bad_input_names_its_cause(design, changes, message):

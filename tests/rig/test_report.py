@@ -76,7 +76,7 @@ def test_the_page_stands_alone_and_users_text_stays_text(chfrig):
     assert all("SIMULATED" in each for each in (curve, gradient, trace, against_flux))
     assert "lacks some letters" in ran.err
     starts = {".pdf": b"%PDF", ".png": b"\x89PNG", ".svg": b"<?xm"}
-    saved = [Path(each) for each in ran.json["figures"]]
+    saved = [Path(each) for each in ran.json["figure_files"]]
     assert len(set(saved)) == 12
     assert all(path.read_bytes()[:4] == starts[path.suffix] for path in saved)
 

@@ -6,9 +6,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from chfrig.rig import units
 from chfrig.rig.errors import InputError
-from chfrig.rig.units import KINDS, from_si, kind_of, parse_quantity, split_quantity, to_si
+from chfrig.rig.units import KINDS, from_si, kind_of, parse_quantity, split_quantity, symbols, to_si
 
 SPELLINGS = [
     ("temperature", 303.15, "30 °C|30 C|30degC|30 ℃|30 ºC|30 deg C|86 °F|303.15 K|30\xa0°c"),
@@ -90,16 +89,16 @@ def test_kind_of():
 
 
 def test_the_table_of_symbols_agrees_with_pint():
-    for symbol, (size, dims) in units._SYMBOLS.items():
+    for symbol, (size, dims) in symbols.SYMBOLS.items():
         name = f"delta_{symbol}" if symbol in ("degC", "degF") else symbol
-        quantity = units._registry().Quantity(1, name).to_base_units()
+        quantity = symbols._registry().Quantity(1, name).to_base_units()
         assert quantity.magnitude == pytest.approx(size, rel=1e-12), symbol
-        assert tuple(quantity.dimensionality.get(base, 0) for base in units._BASES) == dims
+        assert tuple(quantity.dimensionality.get(base, 0) for base in symbols.BASES) == dims
 
 
 def test_common_units_do_not_load_pint():
     code = (
-        "import sys; from chfrig.rig.units import *\n"
+        "import sys; from chfrig.rig.units import KINDS, parse_quantity\n"
         "[parse_quantity(kind.example, name) for name, kind in KINDS.items()]\n"
         "assert 'pint' not in sys.modules"
     )

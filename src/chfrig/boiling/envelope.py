@@ -21,6 +21,7 @@ LIMIT_NAMES: Mapping[str | None, str] = {
     None: "the heat sink's width",
 }
 _TRIALS = 17  # in each round of a search, which narrows its bracket sixteenfold
+_ROUNDS = 4
 _FIN_TRIALS = 48
 # Far wider than any heat sink, and narrow enough that no group overflows.
 _LENGTHS = (1e-7, 100.0)
@@ -77,7 +78,7 @@ class HeatSink:
         to_vapour = np.max(below.h_f + below.h_fg) - inlet.h_f - self.inlet_quality * inlet.h_fg
         area = self._channels(channel, fin) * (channel + fin) * self.length
         trials = flow * to_vapour / area * np.linspace(0, 1.1, _TRIALS)
-        flux, limit = _last_safe(lambda q: self._march(flow, channel, fin, q).limit, trials, 4)
+        flux, limit = _last_safe(lambda q: self._march(flow, channel, fin, q).limit, trials)
         return self._points(flow, channel, fin, flux, limit, sought="heat_flux")
 
     def max_fin_width(
@@ -99,7 +100,7 @@ class HeatSink:
         counts = np.clip(np.arange(_FIN_TRIALS, 0, -1), spread, most)
         trials = np.hstack([thin, np.maximum(self.width / counts - channel, thin)])
         flux = np.full_like(flow, heat_flux)
-        fin, limit = _last_safe(lambda w: self._march(flow, channel, w, flux).limit, trials, 4)
+        fin, limit = _last_safe(lambda w: self._march(flow, channel, w, flux).limit, trials)
         return self._points(flow, channel, fin, flux, limit, sought="fin_width")
 
     def _cases(self, flow: Values, channel: Values, fin: Values) -> tuple[Values, ...]:
@@ -169,16 +170,14 @@ class HeatSink:
         return points
 
 
-def _last_safe(
-    limits_at: Callable[[Values], Values], trials: Values, rounds: int
-) -> tuple[Values, Values]:
+def _last_safe(limits_at: Callable[[Values], Values], trials: Values) -> tuple[Values, Values]:
     """Along each row of rising trials, the value just before the first limit, and that limit.
 
     A row whose first trial meets a limit gives that trial; one that meets none, its last.
     Many trials a round cost little more than one, and see limits that bisection would skip.
     """
     rows = np.arange(len(trials))
-    for _ in range(rounds):
+    for _ in range(_ROUNDS):
         limits = limits_at(trials)
         first = np.where(limits.any(axis=1), (limits > 0).argmax(axis=1), trials.shape[1] - 1)
         limit, failing = limits[rows, first], trials[rows, first]

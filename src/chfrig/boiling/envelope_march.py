@@ -83,7 +83,7 @@ def march(
         subcooling=0.0,
     )
     premature = channel.wall_flux >= formulas.qu_mudawar(outlet)
-    limit = np.where(limit, limit, premature * Limit.PREMATURE_CHF)
+    limit = np.where(limit, limit, np.where(premature, Limit.PREMATURE_CHF, Limit.NONE))
     # Eqs. 3 to 5, with no vena contracta.
     opening = section.width * section.channels * section.heated_length / section.base_area
     contraction = flux**2 / 2 * (1 - opening**2) * inlet.volume

@@ -9,8 +9,7 @@ import numpy as np
 from chfrig.boiling.arrays import Array
 from chfrig.boiling.errors import PhysicsError, require_positive
 from chfrig.boiling.flow import Flow
-
-__all__ = ["Exponent", "PowerLaw", "fit_power_law"]
+from chfrig.boiling.regression import Regression, least_squares
 
 FEWEST_POINTS = 4
 # Least standard deviation of a group's logarithm. Below it, a sensor's drift would set the exponent.
@@ -63,21 +62,9 @@ def fit_power_law(flows: Sequence[Flow], wall_flux: Array) -> PowerLaw:
     )
 
 
-class _Solution(NamedTuple):
-    coefficients: Array  # the intercept first
-    errors: Array
-    residuals: Array
-    leverage: Array
-
-
-def _solve(columns: Sequence[Array], target: Array) -> _Solution:
-    design = np.column_stack([np.ones_like(target), *columns])
-    inverse = np.linalg.pinv(design, 1e-10)
-    coefficients = inverse @ target
-    residuals = target - design @ coefficients
-    variance = residuals @ residuals / max(len(target) - design.shape[1], 1)
-    errors = np.sqrt(variance * (inverse**2).sum(axis=1))
-    return _Solution(coefficients, errors, residuals, (design * inverse.T).sum(axis=1))
+def _solve(columns: Sequence[Array], target: Array) -> Regression:
+    """With an intercept, which comes first."""
+    return least_squares(np.column_stack([np.ones_like(target), *columns]), target)
 
 
 def _undetermined(free: dict[str, Array], target: Array) -> tuple[str, str] | None:

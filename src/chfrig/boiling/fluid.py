@@ -226,7 +226,7 @@ def _read_columns(name: str, columns: Mapping[str, ArrayLike]) -> dict[str, Arra
     if missing := [key for key in FLUID_COLUMNS if key not in columns]:
         raise PhysicsError(f"The table of {name} lacks the columns {', '.join(missing)}.")
     table = {}
-    for key in (*FLUID_COLUMNS, *({"h_f"} & set(columns))):
+    for key in (*FLUID_COLUMNS, "h_f") if "h_f" in columns else FLUID_COLUMNS:
         try:
             table[key] = column = np.array(columns[key], dtype=float)
         except (TypeError, ValueError):

@@ -20,7 +20,7 @@ class Prediction:
     wall_flux: float
     base_flux: float
     in_range: bool
-    reasons: tuple[str, ...]  # why it is out of range
+    out_of_range: tuple[str, ...]  # each reason
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,9 @@ class PointPredictions:
 
     wall_flux: Array
     in_range: NDArray[np.bool_]
-    reasons: dict[str, NDArray[np.bool_]]  # each with a mask of the points it applies to
+    out_of_range: dict[
+        str, NDArray[np.bool_]
+    ]  # each reason, with a mask of the points it applies to
 
 
 def predict(
@@ -70,18 +72,18 @@ def predict_points(
     diameter: ArrayLike,
     length: ArrayLike,
     mass_flux: ArrayLike,
-    pressure: ArrayLike,
-    inlet_subcooling: ArrayLike,
+    outlet_pressure: ArrayLike,
+    inlet_subcooling_enthalpy: ArrayLike,
     outlet_quality: ArrayLike | None = None,
     shape: str | None = None,
 ) -> dict[str, PointPredictions]:
     """The CHF of every method that needs no section, over arrays that broadcast together.
 
-    `diameter` is the heated diameter and `inlet_subcooling` is h_f − h_in in J/kg. When scoring
+    `diameter` is the heated diameter and `inlet_subcooling_enthalpy` is h_f − h_in. When scoring
     against measurements give their `outlet_quality`: otherwise the range is judged on each
     method's own result, which drops its worst overestimates. `shape` is judged only if given.
     """
-    flow = _flow(fluid, diameter, length, mass_flux, pressure, inlet_subcooling)
+    flow = _flow(fluid, diameter, length, mass_flux, outlet_pressure, inlet_subcooling_enthalpy)
     measured = None
     if outlet_quality is not None:
         require_finite("outlet quality", outlet_quality)

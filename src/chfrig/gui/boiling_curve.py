@@ -10,10 +10,10 @@ import pyqtgraph as pg
 from PySide6.QtWidgets import QCheckBox, QWidget
 
 from chfrig.gui.feed import Feed
-from chfrig.gui.look import Look
+from chfrig.gui.look import RED, Look
 from chfrig.gui.plot import RingedPlot, pen, tint
 from chfrig.gui.widgets import Text, column, combo, row
-from chfrig.protocols.readings import Array
+from chfrig.protocols.readings import Array, Channel
 from chfrig.rig.curves import Across, Up, coordinates, onset, predicted_band, usual_across
 from chfrig.rig.results import Reduction
 from chfrig.rig.stored import Attempt
@@ -79,7 +79,7 @@ class BoilingCurve(QWidget):
 
     def refresh(self, live: bool) -> None:
         """Move the live points. Earlier tests are added one a frame, so that opening is quick."""
-        places = enumerate(map(self._live_place, range(len(self._walls) * live)))
+        places = enumerate(map(self._live_place, self._walls if live else ()))
         self.plot.ring([(*place, self._look.colour(index)) for index, place in places if place])
         if self._to_overlay:
             x, y, _, _ = self._series(
@@ -150,7 +150,7 @@ class BoilingCurve(QWidget):
             self._band(
                 bracket[0] or bracket[1] / 100,
                 bracket[1],
-                tint("#E53935", 110),
+                tint(RED, 110),
                 "CHF bracket",
                 stretches=True,
             )
@@ -182,9 +182,9 @@ class BoilingCurve(QWidget):
         span = " to ".join(self._look.text(end, "heat_flux", unit=False) for end in ends)
         self.plot.plot([], [], pen=pen(tint(colour, 130), 9), name=f"{name} {span}")
 
-    def _live_place(self, index: int) -> tuple[float, float] | None:
+    def _live_place(self, wall: Channel) -> tuple[float, float] | None:
         """From the newest readings, with the last point's loss and local saturation."""
-        feed, wall, setup = self._feed, self._walls[index], self._feed.setup
+        feed, setup = self._feed, self._feed.setup
         last = self._reductions[-1] if self._reductions else None
         per_watt = last.flux.value / last.point.power if last else 1 / setup.section.base_area
         flux = feed.value(setup.plan.channel("power")) * per_watt

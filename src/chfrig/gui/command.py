@@ -23,10 +23,9 @@ def gui(
     ] = None,
 ) -> None:
     """Open the operator's window."""
-    from chfrig.rig.runfile.format import SUFFIX, is_run_file
     from chfrig.rig.runfile.reader import RunReader
 
-    if target and (target.endswith(SUFFIX) or is_run_file(Path(target))):
+    if target and names_a_run(target):
         RunReader(Path(target)).close()
     # Qt aborts the process on either of these, so they are looked for first.
     if sys.platform == "linux" and not {"QT_QPA_PLATFORM", "WAYLAND_DISPLAY"} & os.environ.keys():
@@ -40,3 +39,10 @@ def gui(
         raise InputError(f"Qt cannot be loaded ({error}). {MEND}.") from None
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # Ctrl-C ends the window, and never a run
     raise typer.Exit(run_window(target))
+
+
+def names_a_run(target: str) -> bool:
+    """Rather than a rig. A run file that is missing or damaged is still told by its name."""
+    from chfrig.rig.runfile.format import SUFFIX, is_run_file
+
+    return target.endswith(SUFFIX) or is_run_file(Path(target))

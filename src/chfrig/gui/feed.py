@@ -5,7 +5,7 @@ from pathlib import Path
 
 from chfrig.gui.contact import Contact
 from chfrig.protocols.readings import Channel
-from chfrig.protocols.records import Event, Point
+from chfrig.protocols.records import Event, Point, State
 from chfrig.rig.config.setup import build_setup
 from chfrig.rig.history import Bins, History, thinned
 from chfrig.rig.results import Reduction, reduce_last
@@ -18,7 +18,6 @@ MOST_ROWS_REREAD = 20_000
 
 class Feed:
     def __init__(self, path: Path) -> None:
-        self.path = path
         self.reader = RunReader(path)
         try:
             self.setup = build_setup(self.reader.sources)
@@ -46,6 +45,10 @@ class Feed:
     def now(self) -> float:
         return max(0.0, *(history.latest_time for history in self.histories.values()))
 
+    @property
+    def ended(self) -> bool:
+        return bool(self.events) and self.events[-1].kind == "end"
+
     def refresh(self) -> None:
         for source, history in self.histories.items():
             for block in self.reader.readings(source, skip=history.rows):
@@ -54,7 +57,7 @@ class Feed:
         self.events += new
         points = self.reader.points(skip=len(self._points))
         if points or any(
-            event.kind in ("test", "end") or event.data.get("to") == "done" for event in new
+            event.kind in ("test", "end") or event.data.get("to") == State.DONE for event in new
         ):
             self._points += points
             self._finished = self.reader.results()

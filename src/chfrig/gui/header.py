@@ -52,7 +52,7 @@ class Header(QWidget):
 
     def refresh(self, attempt: Attempt | None) -> None:
         feed, look, contact = self._feed, self._look, self._feed.contact
-        plan, ended = feed.setup.plan, bool(feed.events) and feed.events[-1].kind == "end"
+        plan, ended = feed.setup.plan, feed.ended
         running = contact.live and not ended
         meter = plan.channel("power")
         watts, stale = feed.value(meter), bool(running and meter and feed.is_stale(meter))
@@ -67,11 +67,8 @@ class Header(QWidget):
         self.state.say(state.capitalize(), colour=look.theme.faint if stale else None)
         test = contact.status.get("test") if running else None
         which = "" if test is None else f"Test {test + 1} of {len(plan.tests)} · "
-        self._detail.say(
-            which
-            + wording.clock(feed.now)
-            + " · by hand" * bool(running and contact.status.get("manual"))
-        )
+        how = " · by hand" if running and contact.status.get("manual") else ""
+        self._detail.say(f"{which}{wording.clock(feed.now)}{how}")
         if alarm or stale or (running and math.isnan(watts)):
             self.heater.say("HEATER UNKNOWN", ALARM)
         elif running and (watts > 0.01 * plan.max_power or feed.value(REQUEST) > 0):

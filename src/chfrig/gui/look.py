@@ -1,5 +1,6 @@
 """The user's choice of units and colours."""
 
+import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ UNITS = {
     "pressure": ("bar", "kPa", "psi"),
     "mass_flow": ("g/s", "g/min", "kg/h", "kg/s"),
 }
+RED = "#E53935"  # for text and marks, on either theme
 ALARM, CAUTION, CALM, NEUTRAL, PURPLE = "#B71C1C", "#F2B01E", "#00695C", "#546E7A", "#6A1B9A"
 
 
@@ -74,10 +76,11 @@ class Look:
         return value * scale + zero
 
     def text(self, value: float | None, kind: str, unit: bool = True) -> str:
-        if value is None or value != value:
+        if value is None or math.isnan(value):
             return "–"
         style = ".1f" if kind.startswith("temperature") or kind == "power" else ".4g"
-        return f"{self.shown(value, kind):{style}}" + f" {self.unit(kind)}" * unit
+        number = format(self.shown(value, kind), style)
+        return f"{number} {self.unit(kind)}" if unit else number
 
     def colour(self, index: int) -> QColor:
         colour = QColor(PALETTE[index % len(PALETTE)])

@@ -10,8 +10,8 @@ from PySide6.QtWidgets import QFormLayout, QLineEdit, QWidget
 
 from chfrig.gui.widgets import combo, row
 from chfrig.rig.config.protocol_file import ALTERNATIVES, overlay
-from chfrig.rig.config.schema import parse_toml
 from chfrig.rig.config.sources import Sources
+from chfrig.rig.config.validation import parse_toml
 
 FIELDS = {
     "First step": ("steps", "first"),

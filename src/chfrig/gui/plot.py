@@ -107,7 +107,7 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
         options = {"position": along, "color": colour, "fill": tint(self.look.theme.paper, 180)}
         label = text.replace("{", "{{").replace("}", "}}")
         line = pg.InfiniteLine(
-            position, 90 * upright, pen(colour, dashed=True), label=label, labelOpts=options
+            position, 90 if upright else 0, pen(colour, dashed=True), label=label, labelOpts=options
         )
         self.addItem(line, ignoreBounds=True)
         return line

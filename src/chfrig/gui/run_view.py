@@ -22,22 +22,17 @@ class RunView(QWidget):
     def __init__(self, feed: Feed, look: Look) -> None:
         super().__init__()
         self.feed, self._look = feed, look
-        self.header, self.prompt, self.controls = (
-            Header(feed, look),
-            PromptBar(feed),
-            Controls(feed),
-        )
-        self.curve, self.gradient, self.profile = (
-            BoilingCurve(feed, look),
-            GradientPlot(feed, look),
-            ProfilePlot(feed, look),
-        )
-        self.trends, self.channels, self.trip = (
-            Strips(feed, look),
-            ChannelTable(feed, look),
-            TripTrace(feed, look),
-        )
-        self.campaign, self.log = CampaignPanel(feed, look, self._choose), EventLog(feed, look)
+        self.header = Header(feed, look)
+        self.prompt = PromptBar(feed)
+        self.controls = Controls(feed)
+        self.curve = BoilingCurve(feed, look)
+        self.gradient = GradientPlot(feed, look)
+        self.profile = ProfilePlot(feed, look)
+        self.trends = Strips(feed, look)
+        self.channels = ChannelTable(feed, look)
+        self.trip = TripTrace(feed, look)
+        self.campaign = CampaignPanel(feed, look, self._choose)
+        self.log = EventLog(feed, look)
         self.tabs = QTabWidget()
         for name, tab in (
             ("Trends", self.trends),
@@ -97,8 +92,11 @@ class RunView(QWidget):
     def _turn_to_a_last_trip(self) -> None:
         """When the run ends while it is watched, show how it ended."""
         results = [attempt.result for attempt in self.feed.attempts if attempt.result]
-        over = bool(self.feed.events) and self.feed.events[-1].kind == "end"
-        if over and len(results) > self._ended and results[-1].outcome in ("chf", "fault"):
+        if (
+            self.feed.ended
+            and len(results) > self._ended
+            and results[-1].outcome in ("chf", "fault")
+        ):
             self._ended = len(results)
             self.tabs.setCurrentWidget(self.trip)
 

@@ -7,6 +7,7 @@ import numpy as np
 from chfrig.gui.feed import Feed
 from chfrig.gui.look import Look
 from chfrig.gui.plot import Plot, pen
+from chfrig.protocols.gradient import USUAL_THRESHOLD
 from chfrig.protocols.readings import Array
 from chfrig.rig.results import wall_position
 from chfrig.rig.stored import Attempt
@@ -23,11 +24,8 @@ class GradientPlot(Plot):
         self.getAxis("left").setStyle(maxTickLevel=2)
 
     def show_attempt(self, attempt: Attempt | None) -> None:
-        look, kind, threshold = (
-            self.look,
-            "heat_transfer_coefficient",
-            self._feed.setup.plan.gradient_below,
-        )
+        look, kind = self.look, "heat_transfer_coefficient"
+        threshold = self._feed.setup.plan.gradient_below
         self.clear()
         reductions = self._feed.reduced(attempt) if attempt else []
         points = [
@@ -37,7 +35,7 @@ class GradientPlot(Plot):
         ]
         x, y = np.array(points).reshape(-1, 2).T
         self.series(x, np.log10(y), 0, size=6)
-        level = float(np.log10(look.shown(threshold or 1e4, kind)))
+        level = float(np.log10(look.shown(threshold or USUAL_THRESHOLD, kind)))
         name, colour = (
             ("threshold", look.colour(1)) if threshold else ("criterion off", look.theme.faint)
         )
@@ -68,7 +66,7 @@ class ProfilePlot(Plot):
             name="last point",
         )
         self._now = self.plot(
-            pen=pen(look.colour(1), 1 + few),
+            pen=pen(look.colour(1), 2 if few else 1),
             symbol="o" if few else None,
             symbolSize=6,
             symbolPen=None,

@@ -21,7 +21,7 @@ from chfrig.gui.launching import Command
 from chfrig.gui.look import ALARM, CALM, NEUTRAL
 from chfrig.gui.planning import PlanForm
 from chfrig.gui.widgets import Text, button, column, combo, row
-from chfrig.rig import control
+from chfrig.rig import control, wording
 from chfrig.rig.config.setup import Setup, build_setup
 from chfrig.rig.config.sources import PRESETS, Sources, read_sources
 from chfrig.rig.precheck import cautions
@@ -52,10 +52,8 @@ class StartPage(QWidget):
         self.verdict = Text(points=11, wrap=True)
         self.findings = QPlainTextEdit(readOnly=True)
         self.findings.setFont(QFontDatabase.systemFont(QFontDatabase.SystemFont.FixedFont))
-        self.check, self.start = (
-            button("Check the instruments", self._check),
-            button("Start", self._start),
-        )
+        self.check = button("Check the instruments", lambda: self._launch("check"))
+        self.start = button("Start", self._start)
         self.start.setStyleSheet("font-size: 16pt; font-weight: bold; padding: 8px 28px;")
         self.running = QListWidget()
         self.running.setMaximumHeight(90)
@@ -93,8 +91,9 @@ class StartPage(QWidget):
         checks = group(
             "Pre-run check", column(self.verdict, self.findings, row(self.check, None, self.start))
         )
-        layout = row(left, column(checks, group("Runs going on now", existing)))
-        layout.itemAt(1).layout().setStretch(0, 1)  # type: ignore[union-attr]
+        right = column(checks, group("Runs going on now", existing))
+        right.setStretch(0, 1)
+        layout = row(left, right)
         for side in (0, 1):
             layout.setStretch(side, 1)
         layout.setContentsMargins(16, 16, 16, 16)
@@ -165,9 +164,9 @@ class StartPage(QWidget):
         except ValueError as error:
             self.complain("The files need mending.", str(error))
             return
-        tests = len(self._setup.plan.tests)
+        tests = wording.count(len(self._setup.plan.tests), "test")
         self.verdict.say(
-            f"Valid: {tests} test{'s' * (tests > 1)} on {self._setup.rig.rig.name}, with {self._setup.fluid.name}.",
+            f"Valid: {tests} on {self._setup.rig.rig.name}, with {self._setup.fluid.name}.",
             CALM,
         )
         self.findings.setPlainText("\n\n".join(warnings) or "Nothing to warn of.")
@@ -177,9 +176,6 @@ class StartPage(QWidget):
         self._command = Command(verb, self._setup.sources, self.protocol.text().strip(), *options)
         self.verdict.say("Starting…" if self._awaited else "Reading the instruments…", NEUTRAL)
         self.refresh()
-
-    def _check(self) -> None:
-        self._launch("check")
 
     def _start(self) -> None:
         assert self._setup is not None
@@ -193,7 +189,7 @@ class StartPage(QWidget):
             )
             self._awaited = None
             return
-        pace = ["--sim", "--speed", self.speed.currentText().split()[0]] * simulated
+        pace = ["--sim", "--speed", self.speed.currentText().split()[0]] if simulated else []
         self._launch("run", "--attended", "--out", str(self._awaited), *pace)
 
     def _follow_command(self, runs: list[str]) -> None:

@@ -8,7 +8,7 @@ from PySide6.QtGui import QColor, QTextCharFormat
 from PySide6.QtWidgets import QPlainTextEdit, QProgressBar, QWidget
 
 from chfrig.gui.feed import Feed
-from chfrig.gui.look import Look
+from chfrig.gui.look import RED, Look
 from chfrig.gui.plot import Plot
 from chfrig.gui.widgets import Table, column
 from chfrig.protocols.readings import Channel
@@ -16,8 +16,6 @@ from chfrig.rig import wording
 from chfrig.rig.stored import latest
 
 MOST_EVENTS = 5000
-RED = "#E53935"
-OUTCOMES = {"chf": "CHF", "no_chf": "no CHF", "fault": "FAULT", "stopped": "stopped"}
 
 
 class ChannelTable(Table):
@@ -41,18 +39,8 @@ class ChannelTable(Table):
             health, colour = (
                 (blamed[channel.name], RED) if channel.name in blamed else self._health(channel)
             )
-            rows.append(
-                (
-                    (
-                        channel.name,
-                        channel.role.replace("_", " "),
-                        self._look.text(feed.value(channel), kind),
-                        trips,
-                        health,
-                    ),
-                    colour,
-                )
-            )
+            role, value = channel.role.replace("_", " "), self._look.text(feed.value(channel), kind)
+            rows.append(((channel.name, role, value, trips, health), colour))
         self.fill(rows)
 
     def _health(self, channel: Channel) -> tuple[str, str | None]:
@@ -104,22 +92,20 @@ class CampaignPanel(QWidget):
         rows, series = [], dict[str, list[tuple[float, float, float]]]()
         for test, (flux, inlet, pressure) in enumerate(feed.setup.plan.tests):
             found = summaries.get(test, {})
-            where = look.text(inlet, "temperature", False), look.text(pressure, "pressure", False)
+            where = (
+                look.text(inlet, "temperature", unit=False),
+                look.text(pressure, "pressure", unit=False),
+            )
             bracket = "–".join(
-                look.text(end, "heat_flux", False) for end in found.get("bracket_w_m2") or ()
+                look.text(end, "heat_flux", unit=False) for end in found.get("bracket_w_m2") or ()
             )
-            outcome = (
-                f"{OUTCOMES[found['outcome']]}, {found['reason'].replace('_', ' ')}"
-                if found
-                else "begun"
-                if test in begun
-                else "waiting"
-            )
+            waiting = "begun" if test in begun else "waiting"
+            outcome = wording.outcome(found) if found else waiting
             cells = (
                 str(test + 1),
-                look.text(flux, "mass_flux", False),
+                look.text(flux, "mass_flux", unit=False),
                 *where,
-                look.text(found.get("chf_w_m2"), "heat_flux", False),
+                look.text(found.get("chf_w_m2"), "heat_flux", unit=False),
                 bracket,
                 outcome,
             )
@@ -132,8 +118,9 @@ class CampaignPanel(QWidget):
         self.table.fill(rows)
         self._progress.setValue(len(summaries))
         self.plot.clear()
+        scale, _ = look.line("heat_flux")
         for index, (name, points) in enumerate(series.items()):
-            x, y, doubt = (np.array(points) * (1, *[look.line("heat_flux")[0]] * 2)).T
+            x, y, doubt = (np.array(points) * (1, scale, scale)).T
             self.plot.bars(x, y, (x, x), (y - doubt, y + doubt), look.colour(index))
             self.plot.series(x, y, index, name, line=False)
         if series:
@@ -175,10 +162,9 @@ class EventLog(QPlainTextEdit):
             style = QTextCharFormat()
             style.setForeground(QColor(self._colours.get(event.kind, self._ink)))
             kind = "" if event.kind in ("state", "test", "end") else f"{event.kind}: "
-            cursor.insertText(
-                "\n" * bool(cursor.position()) + f"{wording.clock(event.time)}  {kind}{event.text}",
-                style,
-            )
+            if cursor.position():
+                cursor.insertBlock()
+            cursor.insertText(f"{wording.clock(event.time)}  {kind}{event.text}", style)
         cursor.endEditBlock()
         if following:
             bar.setValue(bar.maximum())

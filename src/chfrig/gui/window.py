@@ -8,14 +8,15 @@ from PySide6.QtCore import QByteArray, QSettings, Qt, QTimer
 from PySide6.QtGui import QActionGroup, QCloseEvent, QKeySequence, QShortcut
 from PySide6.QtWidgets import QApplication, QMainWindow, QMenu, QMessageBox, QStackedWidget
 
+from chfrig.gui.command import names_a_run
 from chfrig.gui.feed import Feed
 from chfrig.gui.header import STOP_KEY
 from chfrig.gui.look import THEMES, UNITS, Look
 from chfrig.gui.plot import Plot
 from chfrig.gui.run_view import RunView
 from chfrig.gui.start_page import StartPage
+from chfrig.protocols.records import State
 from chfrig.rig import control
-from chfrig.rig.runfile.format import SUFFIX, is_run_file
 
 FRAME = 100  # ms
 
@@ -28,7 +29,7 @@ class Window(QMainWindow):
         self.view: RunView | None = None
         self.question: QMessageBox | None = None
         self._leaving = False
-        is_run = target is not None and (is_run_file(Path(target)) or target.endswith(SUFFIX))
+        is_run = target is not None and names_a_run(target)
         self.start_page = StartPage(None if is_run else target)
         self.start_page.opened.connect(self.open_run)
         self._pages = QStackedWidget()
@@ -60,9 +61,8 @@ class Window(QMainWindow):
             return
         self._drop_run()
         self._show(feed)
-        self.setWindowTitle(
-            f"{'SIMULATED – ' * feed.reader.synthetic}{feed.setup.rig.rig.name} – {path.name} – chfrig"
-        )
+        title = f"{feed.setup.rig.rig.name} – {path.name} – chfrig"
+        self.setWindowTitle(f"SIMULATED – {title}" if feed.reader.synthetic else title)
 
     def stop(self) -> None:
         """The run in view; or, with none in view, every run."""
@@ -94,7 +94,12 @@ class Window(QMainWindow):
 
     def closeEvent(self, event: QCloseEvent) -> None:
         contact = self.view.feed.contact if self.view else None
-        if contact and contact.live and contact.status.get("state") != "done" and not self._leaving:
+        if (
+            contact
+            and contact.live
+            and contact.status.get("state") != State.DONE
+            and not self._leaving
+        ):
             event.ignore()
             self._ask_about_the_run()
             return

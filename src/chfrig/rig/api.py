@@ -13,8 +13,6 @@ if TYPE_CHECKING:
 
     from chfrig.rig.export.table import Table
 
-__all__ = ["InputError", "Run", "open_run", "simulate"]
-
 
 @dataclass(frozen=True, eq=False)
 class Run:

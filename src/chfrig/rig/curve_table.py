@@ -9,12 +9,14 @@ from chfrig.rig.errors import InputError
 from chfrig.rig.logs import Column, Log
 from chfrig.rig.units import kind_of, to_si
 
+_TEMPERATURES = ("temperature", "temperature_difference")
+
 
 class CurveResult(NamedTuple):
     fluxes: list[float]
     temperatures: list[float]
     slopes: list[float | None]
-    met_at: int | None  # the row that met the criterion
+    bracket: list[float] | None  # up to the heat flux that met the criterion
     armed: bool
 
 
@@ -27,10 +29,7 @@ def judge_curve(
             f"{log.path}: column {flux.header!r} has no unit of heat flux. "
             'Give it with --heat-flux-unit, such as "W/cm2".'
         )
-    if temperature.unit and kind_of(temperature.unit) not in (
-        "temperature",
-        "temperature_difference",
-    ):
+    if temperature.unit and kind_of(temperature.unit) not in _TEMPERATURES:
         raise InputError(
             f"{log.path}: column {temperature.header!r} is no temperature. Check --temperature."
         )
@@ -46,9 +45,9 @@ def judge_curve(
         table = table[::-1]
     fluxes = to_si(table[:, 0], unit, "heat_flux").tolist()
     temperatures = to_si(table[:, 1], temperature.unit or "K", "temperature_difference").tolist()
-    criterion, slopes, met = GradientCriterion(threshold), [], None
+    criterion, slopes, bracket = GradientCriterion(threshold), [], None
     for row, point in enumerate(map(CurvePoint, fluxes, temperatures)):
-        if criterion.add(point) and met is None:
-            met = row
+        if criterion.add(point) and bracket is None:
+            bracket = fluxes[row - 1 : row + 1]
         slopes.append(criterion.slope)
-    return CurveResult(fluxes, temperatures, slopes, met, criterion.armed)
+    return CurveResult(fluxes, temperatures, slopes, bracket, criterion.armed)

@@ -1,12 +1,12 @@
 """A boiling curve's coordinates and landmarks, for the window and the report alike."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from chfrig.boiling import Measured, PhysicsError, predict
+from chfrig.boiling import Measured, PhysicsError, Prediction, ReducedWall, predict
 from chfrig.protocols.gradient import STEEPENING
 from chfrig.protocols.plan import Conditions
 from chfrig.rig.config.setup import Setup
@@ -14,8 +14,6 @@ from chfrig.rig.results import Reduction
 
 Across = Literal["superheat", "wall minus inlet", "wall temperature"]
 Up = Literal["base", "wall"]
-
-
 SURELY_BOILING = 15.0  # K of superheat
 
 
@@ -27,12 +25,16 @@ class Band(NamedTuple):
     label: str
 
 
+def at_wall(reduction: Reduction, wall: str) -> ReducedWall | None:
+    walls = reduction.full.walls if reduction.full else ()
+    return next((each for each in walls if each.name == wall), None)
+
+
 def coordinates(
     reduction: Reduction, wall: str, across: Across, up: Up
 ) -> tuple[Measured, Measured] | None:
     """None where the rig does not tell enough for these axes."""
-    surface, full = reduction.walls.get(wall), reduction.full
-    local = next((each for each in full.walls if each.name == wall), None) if full else None
+    surface, local = reduction.walls.get(wall), at_wall(reduction, wall)
     if surface is None or (local is None and (across == "superheat" or up == "wall")):
         return None
     x = local.superheat if local and across == "superheat" else surface
@@ -69,13 +71,19 @@ def onset(reductions: Sequence[Reduction], wall: str) -> Reduction | None:
     return None
 
 
-def predicted_band(setup: Setup, conditions: Conditions) -> Band | None:
+def predicted(setup: Setup, conditions: Conditions) -> Mapping[str, Prediction]:
+    """Empty where the conditions are unknown, or beyond the fluid's properties."""
     flux, inlet, pressure = conditions
     if not (flux and inlet and pressure):
-        return None
+        return {}
     try:
-        found = predict(setup.section, setup.fluid, flux, inlet, pressure).values()
+        return predict(setup.section, setup.fluid, flux, inlet, pressure)
     except PhysicsError:
+        return {}
+
+
+def predicted_band(setup: Setup, conditions: Conditions) -> Band | None:
+    if not (found := predicted(setup, conditions).values()):
         return None
     within = [each.base_flux for each in found if each.in_range]
     if len(within) > 1:

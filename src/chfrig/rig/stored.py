@@ -102,16 +102,16 @@ class StoredRun:
 
     def overview(self) -> dict[str, Any]:
         """What `inspect` shows."""
-        meta = self.reader.meta
         about = {
             "format": self.reader.version,
-            "started": meta["started"],
-            "simulated": meta["simulated"],
+            "started": self.reader.meta["started"],
+            "simulated": self.reader.simulated,
+            "emulated": self.reader.emulated,
         }
         return summarise_run(self.reader) | about | {"tests": self.summaries}
 
     def _corrected(self, attempt: Attempt) -> Attempt:
-        points = [self._rescaled(point) for point in attempt.points]
+        points = [_rescaled(point, self.recorded_setup, self.setup) for point in attempt.points]
         result = attempt.result
         if result is None or attempt.summary is None:
             return attempt._replace(points=points)
@@ -125,28 +125,29 @@ class StoredRun:
             attempt.test, points, result, attempt.summary | summarise(self.setup, result, points)
         )
 
-    def _rescaled(self, point: Point) -> Point:
-        """The point as the corrected sensors would have read the same signals."""
-        stats = dict(point.stats)
-        before = {tap.name: tap for s in self.recorded_setup.wiring.stations for tap in s.taps}
-        for station in self.setup.wiring.stations:
-            electric = 1.0
-            for tap in station.taps:
-                if tap.name not in stats or tap.name not in before:
-                    continue
-                old = stats[tap.name]
-                value = old.mean * electric if tap.signal == "power" else old.mean
-                if tap.sensor != before[tap.name].sensor:
-                    value = float(
-                        tap.sensor.convert(before[tap.name].sensor.signal_for(np.array([value])))[0]
-                    )
-                if tap.role in ("voltage", "current") and old.mean:
-                    electric *= value / old.mean
-                stats[tap.name] = old._replace(mean=value)
-        stats = {name: each for name, each in stats.items() if np.isfinite(each.mean)}
-        meter = self.setup.plan.channel("power")
-        return replace(
-            point,
-            stats=stats,
-            power=stats[meter.name].mean if meter and meter.name in stats else point.power,
-        )
+
+def _rescaled(point: Point, recorded: Setup, corrected: Setup) -> Point:
+    """The point as the corrected sensors would have read the same signals."""
+    stats = dict(point.stats)
+    before = {tap.name: tap for s in recorded.wiring.stations for tap in s.taps}
+    for station in corrected.wiring.stations:
+        electric = 1.0
+        for tap in station.taps:
+            if tap.name not in stats or tap.name not in before:
+                continue
+            old = stats[tap.name]
+            value = old.mean * electric if tap.signal == "power" else old.mean
+            if tap.sensor != before[tap.name].sensor:
+                value = float(
+                    tap.sensor.convert(before[tap.name].sensor.signal_for(np.array([value])))[0]
+                )
+            if tap.role in ("voltage", "current") and old.mean:
+                electric *= value / old.mean
+            stats[tap.name] = old._replace(mean=value)
+    stats = {name: each for name, each in stats.items() if np.isfinite(each.mean)}
+    meter = corrected.plan.channel("power")
+    return replace(
+        point,
+        stats=stats,
+        power=stats[meter.name].mean if meter and meter.name in stats else point.power,
+    )

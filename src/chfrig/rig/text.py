@@ -7,8 +7,6 @@ from pathlib import Path
 
 from chfrig.rig.errors import InputError
 
-__all__ = ["read_text"]
-
 MAX_TEXT_BYTES = 1_000_000
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
 _MARKS = (

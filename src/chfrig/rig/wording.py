@@ -3,8 +3,10 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from chfrig.rig.units import from_si
+from chfrig.boiling import Fluid
+from chfrig.rig.units import CELSIUS, from_si
 
+OUTCOMES = {"chf": "CHF", "no_chf": "no CHF", "fault": "FAULT", "stopped": "stopped"}
 FLAGS = {
     "unsettled": "the step timed out before it was steady",
     "off_target": "the loop's conditions were off target",
@@ -24,6 +26,23 @@ def flux(value: float, like: float | None = None, unit: str = "W/cm²") -> str:
     size = abs(from_si(like or value, unit, "heat_flux"))
     decimals = next((n for n, least in enumerate((500, 50, 5, 0.5)) if size >= least), 4)
     return f"{from_si(value, unit, 'heat_flux'):.{decimals}f}"
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number} {noun}" if number == 1 else f"{number} {noun}s"
+
+
+def estimates(fluid: Fluid) -> list[str]:
+    """A note that names the fluid's estimated properties, if it has any."""
+    if not fluid.estimated:
+        return []
+    return [f"Estimated properties of {fluid.name}: {', '.join(fluid.estimated)}."]
+
+
+def outcome(summary: Mapping[str, Any]) -> str:
+    """Short enough for a table's cell."""
+    word, reason = OUTCOMES[summary["outcome"]], summary["reason"].replace("_", " ")
+    return word if reason == "stop" else f"{word}, {reason}"
 
 
 def clock(seconds: float) -> str:
@@ -68,9 +87,7 @@ def particulars(summary: Mapping[str, Any]) -> list[str]:
         if summary["peak_wall_c"] is None
         else f"; the wall peaked at {summary['peak_wall_c']:.1f} °C"
     )
-    lines.append(
-        f"{summary['steps']} step{'s' * (summary['steps'] != 1)} in {clock(summary['duration_s'])}{peak}."
-    )
+    lines.append(f"{count(summary['steps'], 'step')} in {clock(summary['duration_s'])}{peak}.")
     lines += [f"Note: {FLAGS.get(flag, flag)}." for flag in summary["flags"]]
     if summary.get("emulated"):
         lines.append("SIMULATED: the instruments were emulators.")
@@ -98,7 +115,9 @@ def series_name(
 ) -> str:
     """The same for tests whose inlet and pressure differ too little to plot apart."""
     parts = (
-        [f"inlet {text(5 * round((inlet - 273.15) / 5) + 273.15, 'temperature')}"] if inlet else []
+        [f"inlet {text(5 * round((inlet - CELSIUS) / 5) + CELSIUS, 'temperature')}"]
+        if inlet
+        else []
     )
     parts += [text(float(f"{pressure:.2g}"), "pressure")] if pressure else []
     return ", ".join(parts) or "as found"

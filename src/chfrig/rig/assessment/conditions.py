@@ -6,6 +6,7 @@ from chfrig.boiling import Fluid
 from chfrig.rig.config.protocol_file import ALTERNATIVES
 from chfrig.rig.config.setup import Setup
 from chfrig.rig.errors import InputError
+from chfrig.rig.units import CELSIUS
 
 _ROUNDED_TEMPERATURE = 0.05
 
@@ -36,7 +37,7 @@ def operating_point(
     inlet = given.get("inlet_temperature") or boils - given["inlet_subcooling"]
     if inlet > boils + _ROUNDED_TEMPERATURE:
         raise InputError(
-            f"{fluid.name} boils at {boils - 273.15:.1f} °C at {pressure / 1e5:.4g} bar, so it is no "
-            f"liquid at {inlet - 273.15:.1f} °C. Lower --inlet-temperature or raise --outlet-pressure."
+            f"{fluid.name} boils at {boils - CELSIUS:.1f} °C at {pressure / 1e5:.4g} bar, so it is no "
+            f"liquid at {inlet - CELSIUS:.1f} °C. Lower --inlet-temperature or raise --outlet-pressure."
         )
     return flux, min(inlet, boils), pressure

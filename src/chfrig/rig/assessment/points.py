@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from chfrig.boiling.flow import Flow
 from chfrig.rig.assessment.columns import quantity_named
 from chfrig.rig.errors import InputError
 from chfrig.rig.units import parse_quantity
+from chfrig.rig.wording import estimates
 
 # Far beyond any experiment, in SI. A value outside is a slip of the pen or of the unit.
 _CREDIBLE = {
@@ -66,7 +68,7 @@ class Points(NamedTuple):
 class Measurements:
     """What one file gave."""
 
-    file: str
+    file: Path
     rows: int = 0
     groups: list[Points] = field(default_factory=list)
     left_out: Counter[str] = field(default_factory=Counter)
@@ -108,9 +110,7 @@ class Measurements:
                 subcooling=rows["subcooling_enthalpy"],
             )
             self.groups.append(Points(flow, shape, rows["outlet_quality"], rows["chf"]))
-        note = f"Estimated properties of {fluid.name}: {', '.join(fluid.estimated)}."
-        if fluid.estimated and note not in self.notes:
-            self.notes.append(note)
+        self.notes += [note for note in estimates(fluid) if note not in self.notes]
 
 
 class _Rows(dict[str, Array]):

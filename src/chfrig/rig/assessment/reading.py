@@ -44,7 +44,7 @@ def _from_run(path: Path, given: Given) -> Measurements:
 
     with StoredRun(path) as run:
         tests, setup, simulated = run.summaries, run.setup, run.reader.synthetic
-    found = Measurements(str(path), len(tests), simulated=bool(simulated))
+    found = Measurements(path, len(tests), simulated=simulated)
     found.notes.append(f"A run file: {setup.fluid.name}, in the section that it records.")
     reached = [test for test in tests if test["outcome"] == "chf"]
     found.leave_out("outcome not chf", len(tests) - len(reached))
@@ -70,7 +70,7 @@ def _from_run(path: Path, given: Given) -> Measurements:
 
 def _from_table(path: Path, given: Given) -> Measurements:
     table = Columns(open_log(path, given.options), given.columns, given.units)
-    found = Measurements(str(path), columns=table.taken)
+    found = Measurements(path, columns=table.taken)
     outcomes = [cell.casefold() for cell in table.text("outcome") or ()]
     if outcomes and set(outcomes) <= {"no_chf", "fault", "stopped"}:
         found.rows = len(outcomes)

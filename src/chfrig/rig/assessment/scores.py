@@ -43,8 +43,8 @@ def compare(groups: Sequence[Points], all_points: bool) -> dict[str, Comparison]
             diameter=flow.diameter,
             length=flow.length,
             mass_flux=flow.mass_flux,
-            pressure=flow.pressure,
-            inlet_subcooling=flow.subcooling,
+            outlet_pressure=flow.pressure,
+            inlet_subcooling_enthalpy=flow.subcooling,
             outlet_quality=quality,
             shape=shape,
         )

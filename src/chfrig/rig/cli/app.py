@@ -8,33 +8,40 @@ import typer
 
 from chfrig import __version__
 from chfrig.rig.cli import (
-    calibrating,
-    correlations,
+    assess,
+    calibrate,
+    check,
+    curve,
     design,
-    exporting,
-    instruments,
-    logs,
-    reporting,
-    running,
+    emulate,
+    export,
+    init,
+    inspect,
+    predict,
+    rehearse,
+    replay,
+    report,
+    run,
+    stop,
 )
 from chfrig.rig.errors import InputError
 
 COMMANDS = (
-    running.demo,
-    running.init,
-    instruments.check,
-    running.run,
-    running.resume,
-    running.stop,
-    running.rehearse,
-    instruments.emulate,
-    logs.replay,
-    logs.curve,
-    logs.inspect,
-    exporting.export,
-    reporting.report,
-    correlations.predict,
-    correlations.assess,
+    run.demo,
+    init.init,
+    check.check,
+    run.run,
+    run.resume,
+    stop.stop,
+    rehearse.rehearse,
+    emulate.emulate,
+    replay.replay,
+    curve.curve,
+    inspect.inspect,
+    export.export,
+    report.report,
+    predict.predict,
+    assess.assess,
     design.design,
 )
 
@@ -64,10 +71,10 @@ def make_app() -> typer.Typer:
     )
     for command in COMMANDS:
         app.command()(command)
-    calibrate = typer.Typer(help="Calibrate sensors, and the heat loss.", no_args_is_help=True)
-    calibrate.command()(calibrating.heat_loss)
-    calibrate.command()(calibrating.sensors)
-    app.add_typer(calibrate, name="calibrate")
+    group = typer.Typer(help="Calibrate sensors, and the heat loss.", no_args_is_help=True)
+    group.command()(calibrate.heat_loss)
+    group.command()(calibrate.sensors)
+    app.add_typer(group, name="calibrate")
     return app
 
 

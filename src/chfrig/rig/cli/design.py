@@ -1,16 +1,17 @@
-"""design."""
+"""`chfrig design`."""
 
 import math
 from collections import Counter
 from collections.abc import Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from chfrig.rig.cli import common
-from chfrig.rig.cli.common import amount, emit, figure, table, tell
-from chfrig.rig.cli.design_options import MOST_POINTS, sweep
+from chfrig.rig.cli import options
+from chfrig.rig.cli.options import amount, naming, optional_amount
+from chfrig.rig.cli.output import emit, number, table, tell
+from chfrig.rig.cli.plots import Plot, check_plot, save_plot
+from chfrig.rig.cli.sweeps import MOST_POINTS, sweep
 from chfrig.rig.errors import InputError
 
 if TYPE_CHECKING:
@@ -48,17 +49,16 @@ def design(
     length: Annotated[str, typer.Option(help="Of the heated base, along the flow.")] = "1 cm",
     conductivity: Annotated[str, typer.Option(help="Of the fins.")] = "391 W/mK",
     points: Annotated[int, typer.Option(min=2, max=MOST_POINTS, help="In a range.")] = 40,
-    plot: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Draw to a .png, .pdf or .svg.")
-    ] = None,
-    as_json: common.Json = False,
+    plot: Plot = None,
+    as_json: options.Json = False,
 ) -> None:
     """Find the operating limits of a micro-channel heat sink."""
     from chfrig.boiling import HeatSink
 
+    check_plot(plot)
     flows = sweep(flow, ("volume_flow", "mass_flow"), "--flow", points)
     widths = [value for value, _ in sweep(channel_width, ("length",), "--channel-width", points)]
-    load = None if heat_flux is None else amount(heat_flux, "heat_flux", "--heat-flux")
+    load = optional_amount(heat_flux, "heat_flux", "--heat-flux")
     if load and len(flows) > 1:
         raise InputError("--heat-flux finds the widest fin at one flow: give a single --flow.")
     if not load and len(widths) > 1:
@@ -85,11 +85,10 @@ def design(
         best = max(found, key=lambda point: point.heat_flux or 0)
     if plot:
         from chfrig.rig.figures import design as figures
-        from chfrig.rig.figures.style import save
 
         by_mass = flows[0][1] == "mass_flow"
         drawn = figures.fin_widths(sink, found) if load else figures.fluxes(sink, found, by_mass)
-        save(drawn, plot)
+        save_plot(drawn, plot)
     notes = _notes(sink.fluid, found)
     sought = "fin_width_m" if load else "heat_flux_w_m2"
     rows = [_row(point, density, sought) for point in found]
@@ -107,7 +106,7 @@ def design(
         header = [f"max {name}" if key == sought else name for name, key, _, _ in _COLUMNS]
         if load:
             rows = [row | {sought: row[sought] and _microns(row[sought]) / 1e6} for row in rows]
-        cells = [[*(figure(row[k], s, f) for _, k, s, f in _COLUMNS), row["limit"]] for row in rows]
+        cells = [[*(number(row[k], s, f) for _, k, s, f in _COLUMNS), row["limit"]] for row in rows]
         table([*header, "limit"], cells, left=(len(header),))
         print(_verdict(best, density, for_fin=bool(load)), flush=True)
     tell(*notes)
@@ -126,18 +125,18 @@ def _fluid(name: str) -> "Fluid":
 def _quality(text: str) -> float:
     from chfrig.rig.units import parse_quantity
 
-    try:
+    with naming("--inlet-quality"):
         return parse_quantity(text, "fraction")
-    except InputError as error:
-        raise InputError(f"--inlet-quality: {error}") from None
 
 
 def _row(point: "DesignPoint", density: float, sought: str) -> dict[str, Any]:
+    from chfrig.rig.units import CELSIUS
+
     wall = point.wall_temperature
     row = {
         "limit": point.limit,
         "pressure_drop_pa": point.pressure_drop,
-        "wall_temperature_c": None if wall is None else wall - 273.15,
+        "wall_temperature_c": None if wall is None else wall - CELSIUS,
         "outlet_quality": point.outlet_quality,
         "heat_flux_w_m2": point.heat_flux,
         "volume_flow_m3_s": point.mass_flow / density,
@@ -152,9 +151,9 @@ def _row(point: "DesignPoint", density: float, sought: str) -> dict[str, Any]:
 
 
 def _notes(fluid: "Fluid", found: Sequence["DesignPoint"]) -> list[str]:
-    notes = []
-    if fluid.estimated:
-        notes.append(f"Estimated properties of {fluid.name}: {', '.join(fluid.estimated)}.")
+    from chfrig.rig.wording import estimates
+
+    notes = estimates(fluid)
     for flag, count in sorted(Counter(f for point in found for f in point.out_of_range).items()):
         where = "" if count == len(found) else f" ({count} of {len(found)} points)"
         notes.append(f"Out of range for {flag}{where}.")

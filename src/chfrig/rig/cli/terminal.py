@@ -2,11 +2,9 @@
 
 import os
 import queue
-import signal
 import sys
 import threading
 import time
-from collections.abc import Iterator
 from contextlib import suppress
 
 from rich.console import Console
@@ -15,11 +13,13 @@ from rich.text import Text
 
 from chfrig.protocols.records import Event, Point, State
 from chfrig.rig import wording
+from chfrig.rig.cli.keyboard import allow_background_reading, typed_lines
 from chfrig.rig.commands import COMMANDS
 from chfrig.rig.config.setup import Setup
 from chfrig.rig.results import heat_loss
 from chfrig.rig.runfile.writer import Finished
 from chfrig.rig.runner import Runner
+from chfrig.rig.units import CELSIUS
 
 STYLES = {
     "alarm": "bold red",
@@ -77,7 +77,8 @@ class Terminal:
                     f"Test {item.summary['test']}: {wording.headline(item.summary)}{ahead}", "bold"
                 )
         elif item.kind != "state" or item.data["to"] in SHOWN_STATES:
-            self._headed &= item.kind != "test"
+            if item.kind == "test":
+                self._headed = False
             text = f"{item.text}: {self._cut(item)}" if item.kind == "alarm" else item.text
             hint = HINTS.get(item.data["kind"], "") if item.kind == "prompt" else ""
             self._say(f"{wording.clock(item.time):>8}  {text}{hint}", STYLES.get(item.kind, "dim"))
@@ -94,7 +95,8 @@ class Terminal:
             self._headed = True
         flux = (point.power - heat_loss(self._setup, point)) / self._setup.section.base_area
         means = [
-            point.stats[name].mean - 273.15 if name in point.stats else None for name in self._walls
+            point.stats[name].mean - CELSIUS if name in point.stats else None
+            for name in self._walls
         ]
         walls = "".join(f"{'–':>10}" if mean is None else f"{mean:10.1f}" for mean in means)
         slope = "–" if point.gradient is None else f"{point.gradient / 1e4:.2f}"
@@ -127,9 +129,9 @@ class Terminal:
         text = f"{wording.clock(runner.now):>8}  {runner.campaign.state.value}, {runner.demand.power:.4g} W"
         if trial and (steadiness := trial.steadiness) and steadiness.ratio > 1:
             text += f"; waiting for {steadiness.channel} ({steadiness.why})"
-        return Text(
-            text + "  SIMULATED" * runner.simulated, "reverse", no_wrap=True, overflow="crop"
-        )
+        if runner.simulated:
+            text += "  SIMULATED"
+        return Text(text, "reverse", no_wrap=True, overflow="crop")
 
     def _obey_typing(self, runner: Runner) -> None:
         for line in typed_lines():
@@ -154,21 +156,3 @@ class Terminal:
 def _await_question(runner: Runner, kinds: tuple[str, ...] = tuple(HINTS)) -> None:
     while not ((prompt := runner.campaign.prompt) and prompt.kind in kinds):
         time.sleep(0.1)
-
-
-def allow_background_reading() -> None:
-    """A job in the background is otherwise suspended for reading its terminal."""
-    with suppress(AttributeError, ValueError):
-        signal.signal(signal.SIGTTIN, signal.SIG_IGN)
-
-
-def typed_lines() -> Iterator[str]:
-    """Read unbuffered, since a thread that holds the buffer's lock would hang the exit."""
-    if sys.stdin is None:  # it was closed, and its number now belongs to some other file
-        return
-    pending = b""
-    with suppress(OSError):
-        while data := os.read(0, 4096):
-            *lines, pending = (pending + data).split(b"\n")
-            yield from filter(None, (line.decode(errors="replace").strip() for line in lines))
-    yield from filter(None, [pending.decode(errors="replace").strip()])

@@ -1,46 +1,31 @@
 """Joins a rig file's instruments, channels, heater and actuators into its wiring."""
 
-import math
 from dataclasses import replace
 from importlib.metadata import entry_points
 from typing import Literal
 
 from chfrig.drivers.catalogue import CATALOGUE, OPERATOR
 from chfrig.drivers.sensors import Sensor
-from chfrig.drivers.specs import Input, InstrumentSpec, Output, SupplyLimits
-from chfrig.drivers.wiring import Line, Station, Tap, Wiring
-from chfrig.rig.config.channels import ChannelReader, ends, unit_kind
-from chfrig.rig.config.rig_file import CalibrationFile, Heater, Instrument, Pair, RigFile
+from chfrig.drivers.specs import Input, InstrumentSpec
+from chfrig.drivers.wiring import Station, Tap, Wiring
+from chfrig.rig.config.channels import ChannelReader
+from chfrig.rig.config.outputs import heater_limits, output_lines, supply_name
+from chfrig.rig.config.rig_file import CalibrationFile, Instrument, RigFile
 from chfrig.rig.config.schema import KeyProblem
+from chfrig.rig.config.sensors import make_sensor
 from chfrig.rig.errors import suggest
 
 FASTEST_RATE = 10_000.0
-ANALOG: dict[str, Literal["voltage", "current", "direct"]] = {
-    "voltage": "voltage",
-    "current": "current",
-    "number": "direct",
-}
-
-
-def heater_limits(heater: Heater) -> SupplyLimits:
-    """Limits left out allow the greatest power at a resistance well off the first guess."""
-    volts = (
-        heater.max_voltage
-        or heater.full_scale
-        or 1.25 * math.sqrt(heater.max_power * heater.resistance)
-    )
-    amps = heater.max_current or 1.25 * math.sqrt(heater.max_power / heater.resistance)
-    return SupplyLimits(volts, amps, heater.max_power)
 
 
 def wire(rig: RigFile, readers: list[ChannelReader], calibration: CalibrationFile) -> Wiring:
     for name, instrument in rig.instruments.items():
         _check_instrument(name, instrument)
-    lines = _lines(rig)
-    supply = _supply(rig)
+    lines = output_lines(rig)
+    supply = supply_name(rig)
     for reader in readers:
         if reader.keys.instrument != OPERATOR:
-            _known(rig, reader.keys.instrument, f"channels.{reader.name}.instrument")
+            rig.instrument(reader.keys.instrument, f"channels.{reader.name}.instrument")
     limits = heater_limits(rig.heater)
     stations = []
     for name, instrument in rig.instruments.items():
@@ -62,7 +47,7 @@ def wire(rig: RigFile, readers: list[ChannelReader], calibration: CalibrationFil
             stations.append(_station(spec, mine, calibration, limits.current))
     for reader in readers:
         if reader.keys.instrument == OPERATOR:
-            if reader.keys.role == "wall" or reader.keys.role == "power":
+            if reader.keys.role in ("wall", "power"):
                 raise reader.problem(
                     "instrument", f"the {reader.keys.role} must be read by an instrument."
                 )
@@ -92,92 +77,10 @@ def _check_instrument(name: str, instrument: Instrument) -> None:
     if not instrument.address:
         raise KeyProblem(f"{key}.address", "this is missing.")
     allowed = CATALOGUE[driver].keys
-    for unused in instrument.model_fields_set - {"driver", "address", "rate", *allowed}:
+    if unused := instrument.model_fields_set - {"driver", "address", "rate", *allowed}:
         raise KeyProblem(
-            f"{key}.{unused}", f"{driver} does not take this key, only: {', '.join(allowed)}."
+            f"{key}.{min(unused)}", f"{driver} does not take this key, only: {', '.join(allowed)}."
         )
-
-
-def _known(rig: RigFile, name: str, key: str) -> Instrument:
-    if name not in rig.instruments:
-        raise KeyProblem(key, f"there is no [instruments.{name}]. {suggest(name, rig.instruments)}")
-    return rig.instruments[name]
-
-
-def _supply(rig: RigFile) -> str | None:
-    heater = rig.heater
-    if heater.control == "variac" and heater.contactor is None:
-        raise KeyProblem(
-            "heater.contactor",
-            'a variac needs one to cut it. Without one, use control = "monitor".',
-        )
-    if heater.control == "monitor" and heater.contactor:
-        raise KeyProblem("heater.control", 'with a contactor the heater can be cut: use "variac".')
-    if heater.control != "supply":
-        return None
-    if heater.instrument is None:
-        raise KeyProblem(
-            "heater.instrument", "this is missing. Name the supply, or set heater.control."
-        )
-    driver = _known(rig, heater.instrument, "heater.instrument").driver
-    if driver in CATALOGUE and not CATALOGUE[driver].supply:
-        raise KeyProblem(
-            "heater.instrument",
-            f'{driver} is not a supply. For an analog command, set control = "analog".',
-        )
-    return heater.instrument
-
-
-def _lines(rig: RigFile) -> dict[str, Line]:
-    heater, lines = rig.heater, {}
-    if heater.control == "analog":
-        if not (heater.instrument and heater.output and heater.signal and heater.full_scale):
-            raise KeyProblem(
-                "heater", "an analog heater needs instrument, output, signal and full_scale."
-            )
-        lines["heater"] = _analog(
-            heater.instrument, heater.output, heater.signal, "heater", heats=True
-        )
-    if contactor := heater.contactor:
-        opened = float(contactor.closed_when == "low")
-        output = Output(contactor.output, "digital", 0.0, 1.0, off=opened)
-        lines["contactor"] = Line(contactor.instrument, output, (opened, 1 - opened))
-    for name, keys in rig.actuators:
-        if keys:
-            lines[name] = _analog(
-                keys.instrument, keys.output, keys.signal, f"actuators.{name}", name == "preheater"
-            )
-    taken: dict[tuple[str, str], str] = {}
-    for name, line in lines.items():
-        key = {"heater": "heater", "contactor": "heater.contactor"}.get(name, f"actuators.{name}")
-        entry = CATALOGUE.get(_known(rig, line.instrument, f"{key}.instrument").driver)
-        if entry and line.output.signal not in entry.outputs:
-            can = " or ".join(entry.outputs) or "no"
-            raise KeyProblem(
-                key,
-                f"{line.instrument} has {can} outputs, and this needs a {line.output.signal} one.",
-            )
-        shared_supply = (
-            entry
-            and entry.supply
-            and line.instrument == heater.instrument
-            and heater.control == "supply"
-        )
-        if taken.setdefault((line.instrument, line.output.name), name) != name or shared_supply:
-            raise KeyProblem(f"{key}.output", "this output already drives something else.")
-    return lines
-
-
-def _analog(instrument: str, name: str, signal: Pair, key: str, heats: bool) -> Line:
-    kind = unit_kind(signal[1], f"{key}.signal")
-    if kind not in ANALOG:
-        raise KeyProblem(f"{key}.signal", "give volts, amps, or the instrument's own bare numbers.")
-    span = ends(signal, kind, f"{key}.signal")
-    return Line(
-        instrument,
-        Output(name, ANALOG[kind], min(span), max(span), span[0] if heats else None),
-        span,
-    )
 
 
 def _station(
@@ -190,7 +93,7 @@ def _station(
     inputs: list[Input] = []
     taps = []
     for reader in readers:
-        wanted, sensor = reader.sensor(calibration.channels.get(reader.name))
+        wanted, sensor = make_sensor(reader, calibration.channels.get(reader.name))
         signal: int | Literal["resistance"] = len(inputs)
         if wanted.measure == "resistance" and wanted.name == "heater":
             signal = "resistance"

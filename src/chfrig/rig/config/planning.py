@@ -12,10 +12,11 @@ from chfrig.protocols.readings import Channel
 from chfrig.protocols.steady import FEWEST_READINGS, SteadySettings
 from chfrig.protocols.stepping import StepSettings
 from chfrig.protocols.walls import WallSettings
-from chfrig.rig.config.channels import DIFFERENCES, ROLE_KINDS, ends
+from chfrig.rig.config.channels import ROLE_KINDS
 from chfrig.rig.config.protocol_file import ProtocolFile, list_tests
 from chfrig.rig.config.rig_file import RigFile
-from chfrig.rig.config.schema import KeyProblem, quantity
+from chfrig.rig.config.schema import KeyProblem, ends, quantity
+from chfrig.rig.units import difference_of
 
 MOST_STEPS = 5000
 CONTROLS: dict[str, HeaterControl] = {"variac": "hand_turned", "monitor": "monitor_only"}
@@ -89,7 +90,7 @@ def control_loops(rig: RigFile, channels: tuple[Channel, ...]) -> dict[str, Loop
             raise KeyProblem(f"{key}.lowest", "this must be less than highest.")
         band, integral_time = TUNING[name]
         if keys.band is not None:
-            band = quantity(keys.band, DIFFERENCES.get(kind, kind), f"{key}.band")
+            band = quantity(keys.band, difference_of(kind), f"{key}.band")
             if band <= 0:
                 raise KeyProblem(f"{key}.band", "this must be above zero.")
         loops[name] = LoopSettings(

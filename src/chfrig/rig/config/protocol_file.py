@@ -19,6 +19,7 @@ from chfrig.rig.config.schema import (
     one_or_more,
     positive,
 )
+from chfrig.rig.units import CELSIUS
 
 MOST_TESTS = 10_000
 # Each pair says one thing in two ways.
@@ -27,15 +28,14 @@ ALTERNATIVES = (
     ("inlet_temperature", "inlet_subcooling"),
     ("outlet_pressure", "saturation_temperature"),
 )
+Subcoolings = Annotated[list[float], one_or_more("temperature_difference", zero=True)]
 
 
 class ConditionKeys(Table):
     mass_flux: Annotated[list[float], one_or_more("mass_flux")] | None = None
     mass_flow: Annotated[list[float], one_or_more("mass_flow")] | None = None
     inlet_temperature: Annotated[list[float], one_or_more("temperature")] | None = None
-    inlet_subcooling: Annotated[list[float], one_or_more("temperature_difference", True)] | None = (
-        None
-    )
+    inlet_subcooling: Subcoolings | None = None
     outlet_pressure: Annotated[list[float], one_or_more("pressure")] | None = None
     saturation_temperature: Annotated[list[float], one_or_more("temperature")] | None = None
 
@@ -162,7 +162,7 @@ def _resolve(given: dict[str, float], table: str, section: Section, fluid: Fluid
         raise KeyProblem(f"{table}.{key}", str(error)) from None
     if inlet and boils and inlet > boils + 0.05:
         problem = (
-            f"{fluid.name} boils at {boils - 273.15:.1f} °C at this outlet pressure. Set it lower."
+            f"{fluid.name} boils at {boils - CELSIUS:.1f} °C at this outlet pressure. Set it lower."
         )
         raise KeyProblem(f"{table}.{key}", problem)
     return Conditions(flux, inlet, pressure)

@@ -9,8 +9,11 @@ from chfrig.rig.config.schema import (
     Area,
     Density,
     Distance,
+    KeyProblem,
     Length,
     Ohms,
+    Pair,
+    PerKelvin,
     Pressure,
     Rate,
     Share,
@@ -23,10 +26,10 @@ from chfrig.rig.config.schema import (
     positive,
     quantity,
 )
+from chfrig.rig.errors import suggest
 
 MOST_CHANNELS = 512
 Name = Annotated[str, BeforeValidator(lambda typed: str(typed) if type(typed) is int else typed)]
-Pair = tuple[Typed, Typed]
 
 
 class About(Table):
@@ -140,9 +143,7 @@ class ChannelKeys(Table):
     reference: Literal["absolute", "gauge"] = "absolute"
     resistance: Ohms | None = None
     at_temperature: Temperature = 293.15
-    coefficient: Annotated[float, BeforeValidator(lambda x: quantity(x, "per_kelvin"))] | None = (
-        None
-    )
+    coefficient: PerKelvin | None = None
     table: list[Pair] | str | None = None
     float_density: Density = 7900.0
     calibration_density: Density | None = None
@@ -183,6 +184,13 @@ class RigFile(Table):
     channels: Annotated[dict[str, ChannelKeys], Field(max_length=MOST_CHANNELS)]
     actuators: Actuators = Field(default_factory=Actuators)
     simulation: Simulation = Field(default_factory=Simulation)
+
+    def instrument(self, name: str, key: str) -> Instrument:
+        """The instrument that is named at `key`."""
+        if name not in self.instruments:
+            hint = suggest(name, self.instruments)
+            raise KeyProblem(key, f"there is no [instruments.{name}]. {hint}")
+        return self.instruments[name]
 
 
 class Correction(Table):

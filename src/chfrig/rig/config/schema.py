@@ -1,16 +1,15 @@
-"""Building blocks for the files' schemas, and errors that name the file, the key and the mend."""
+"""Building blocks for the files' schemas: tables, and quantities typed with their units."""
 
-import tomllib
-import typing
-from collections.abc import Callable, Mapping
-from typing import Annotated, Any, TypeVar
+from collections.abc import Callable
+from typing import Annotated
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict
 
-from chfrig.rig.errors import InputError, suggest
-from chfrig.rig.units import KINDS, parse_quantity
+from chfrig.rig.errors import InputError
+from chfrig.rig.units import KINDS, kind_of, parse_quantity, split_quantity
 
-MOST_PROBLEMS = 8
+Typed = str | float  # a quantity whose kind depends on other keys
+Pair = tuple[Typed, Typed]
 
 
 class Table(BaseModel):
@@ -32,6 +31,25 @@ def quantity(typed: object, kind: str, key: str | None = None) -> float:
         return parse_quantity(str(typed), kind)
     except InputError as error:
         raise KeyProblem(key, str(error)) if key else error from None
+
+
+def unit_kind(typed: Typed, key: str) -> str:
+    """The kind of a typed quantity; "number" if it has no unit."""
+    try:
+        unit = split_quantity(str(typed))[1]
+    except InputError as error:
+        raise KeyProblem(key, str(error)) from None
+    kind = kind_of(unit) if unit else "number"
+    if kind is None:
+        raise KeyProblem(key, f"the unit {unit!r} is not known.")
+    return kind
+
+
+def ends(pair: Pair, kind: str, key: str) -> tuple[float, float]:
+    first, second = (quantity(typed, kind, key) for typed in pair)
+    if first == second:
+        raise KeyProblem(key, "the two ends must differ.")
+    return first, second
 
 
 def _reader(kind: str, zero: bool = False, off: bool = False) -> Callable[[object], float | None]:
@@ -80,69 +98,4 @@ Density = Annotated[float, positive("density")]
 Rate = Annotated[float, positive("frequency")]
 Ohms = Annotated[float, positive("resistance")]
 Volts = Annotated[float, positive("voltage")]
-Typed = str | float  # a quantity whose kind depends on other keys
-
-Model = TypeVar("Model", bound=Table)
-
-
-def parse_toml(text: str, file: str) -> dict[str, Any]:
-    try:
-        return tomllib.loads(text)
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        hint = (
-            'Text and quantities go in straight quotes, as in width = "215 um"; write a Windows '
-            "path with / or in single quotes; give each key once."
-        )
-        raise InputError(f"{file}: not valid TOML: {error}. {hint}") from None
-
-
-def validate(model: type[Model], data: Mapping[str, Any], file: str) -> Model:
-    try:
-        return model.model_validate(data)
-    except ValidationError as error:
-        # A misspelt key is also a missing one: the misspelling comes first, and says it all.
-        found = sorted(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
-        misspelt = {each["loc"][:-1] for each in found if each["type"] == "extra_forbidden"}
-        found = [e for e in found if not (e["type"] == "missing" and e["loc"][:-1] in misspelt)]
-        lines = [f"{file}: {_explain(model, each)}" for each in found[:MOST_PROBLEMS]]
-        raise InputError("\n".join(dict.fromkeys(lines))) from None
-
-
-def _explain(model: type[Table], error: Any) -> str:
-    path = [part for part in error["loc"] if part not in ("str", "float", "int")]
-    key = ".".join(str(part + 1 if isinstance(part, int) else part) for part in path)
-    match error["type"]:
-        case "extra_forbidden":
-            problem = "unknown key. " + suggest(str(path[-1]), _keys_at(model, path[:-1]))
-        case "missing":
-            problem = "this is missing. Add it; `chfrig init` writes commented files to go by."
-        case "literal_error":
-            choices = error["ctx"]["expected"].replace(" or ", ", ").replace("'", "").split(", ")
-            problem = f"{error['input']!r} is not known. " + suggest(str(error["input"]), choices)
-        case "value_error":
-            problem = str(error["ctx"]["error"])
-        case "model_type" | "dict_type":
-            problem = f"this must be a table. Write [{key}] on a line, with its keys below."
-        case "string_type" | "float_type":
-            problem = "write this as text in quotes."
-        case _:
-            problem = (
-                f"{error['msg'].replace('Input should', 'this should')}, not {error['input']!r}."
-            )
-    return f"{key}: {problem}" if key else problem
-
-
-def _keys_at(model: type[Table], path: list[str | int]) -> list[str]:
-    for part in path:
-        if isinstance(part, str) and part in model.model_fields:
-            model = _table_in(model.model_fields[part].annotation) or model
-    return list(model.model_fields)
-
-
-def _table_in(annotation: object) -> type[Table] | None:
-    inner = typing.get_args(annotation)
-    if not inner:
-        return (
-            annotation if isinstance(annotation, type) and issubclass(annotation, Table) else None
-        )
-    return next(filter(None, map(_table_in, inner)), None)
+PerKelvin = Annotated[float, BeforeValidator(lambda typed: quantity(typed, "per_kelvin"))]

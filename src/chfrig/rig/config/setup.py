@@ -14,13 +14,15 @@ from chfrig.protocols.interlock import InterlockSettings
 from chfrig.protocols.plan import Plan
 from chfrig.protocols.readings import Channel
 from chfrig.rig.config.channels import ROLE_KINDS, ChannelReader, Gauge
-from chfrig.rig.config.instruments import heater_limits, wire
+from chfrig.rig.config.instruments import wire
+from chfrig.rig.config.outputs import heater_limits
 from chfrig.rig.config.planning import control_loops, make_plan, wall_settings
 from chfrig.rig.config.protocol_file import ProtocolFile, overlay
 from chfrig.rig.config.rig_file import CalibrationFile, HeatLoss, RigFile
-from chfrig.rig.config.schema import KeyProblem, parse_toml, validate
+from chfrig.rig.config.schema import KeyProblem
 from chfrig.rig.config.section import make_fluid, make_section
 from chfrig.rig.config.sources import Sources, read_sources
+from chfrig.rig.config.validation import parse_toml, validate
 from chfrig.rig.errors import InputError, suggest
 from chfrig.rig.guard.core import REQUEST, GuardSettings
 
@@ -94,10 +96,10 @@ def _calibration(rig: RigFile, sources: Sources) -> CalibrationFile:
     if name is None:
         return CalibrationFile()
     calibration = validate(CalibrationFile, parse_toml(sources.attachment(name), name), name)
-    for channel in calibration.channels.keys() - rig.channels.keys():
-        raise InputError(
-            f"{name}: channels.{channel}: the rig has no such channel. {suggest(channel, rig.channels)}"
-        )
+    for channel in calibration.channels:
+        if channel not in rig.channels:
+            hint = suggest(channel, rig.channels)
+            raise InputError(f"{name}: channels.{channel}: the rig has no such channel. {hint}")
     return calibration
 
 

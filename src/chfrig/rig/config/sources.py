@@ -1,8 +1,10 @@
 """The text of a rig's files as typed, which is all that a run file needs to rebuild its set-up."""
 
+import csv
+import io
 import tempfile
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from importlib.resources import files
 from pathlib import Path
 
@@ -31,7 +33,7 @@ class Sources:
         if name not in self.attachments:
             path = Path(self.folder or ".") / name
             self.attachments[name] = (
-                _workbook_as_text(path) if path.suffix == ".xlsx" else read_text(path)
+                _workbook_as_text(path) if path.suffix.lower() == ".xlsx" else read_text(path)
             )
         return self.attachments[name]
 
@@ -70,26 +72,20 @@ def preset_text(preset: str, part: str) -> str:
 
 def read_sources(rig: str | Path, protocol: str | Path | None = None) -> Sources:
     """`rig` is a file or a preset's name."""
-    named = (
-        {"protocol_name": str(protocol), "protocol": read_text(Path(protocol))} if protocol else {}
-    )
     path = Path(rig)
     if str(rig) in PRESETS and not path.is_file():
-        texts = {
-            "rig": preset_text(str(rig), "rig"),
-            "base_protocol": preset_text(str(rig), "protocol"),
-        }
+        own = preset_text(str(rig), "protocol")
+        sources = Sources(str(rig), preset_text(str(rig), "rig"), base_protocol=own)
     elif not path.exists() and not path.suffix:
         raise InputError(f"{rig} is neither a file nor a preset. {suggest(str(rig), PRESETS)}")
     else:
-        texts = {"rig": read_text(path), "folder": str(path.resolve().parent)}
-    return Sources(rig_name=str(rig), attachments={}, **texts, **named)
+        sources = Sources(str(rig), read_text(path), folder=str(path.resolve().parent))
+    if not protocol:
+        return sources
+    return replace(sources, protocol_name=str(protocol), protocol=read_text(Path(protocol)))
 
 
 def _workbook_as_text(path: Path) -> str:
-    import csv
-    import io
-
     from chfrig.rig.logs import open_log
 
     log = open_log(path)

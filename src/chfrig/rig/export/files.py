@@ -21,7 +21,7 @@ FORMATS = ("csv", "xlsx", "parquet", "tdms")
 ONE_TABLE_A_FILE = ("csv", "parquet")
 
 
-def export_run(run: StoredRun, out: Path, force: bool = False) -> dict[str, Any]:
+def export_run(run: StoredRun, out: Path, force: bool) -> dict[str, Any]:
     """What `chfrig export --json` prints."""
     kind = out.suffix.lower().removeprefix(".")
     if kind not in FORMATS:
@@ -48,7 +48,9 @@ def export_run(run: StoredRun, out: Path, force: bool = False) -> dict[str, Any]
     return {
         "files": [str(file.resolve()) for file in (*files, beside)],
         "simulated": run.reader.synthetic,
-        "tables": {name: {"file": str(places[name]), "rows": n} for name, n in rows.items()},
+        "tables": {
+            name: {"file": str(places[name].resolve()), "rows": n} for name, n in rows.items()
+        },
     }
 
 

@@ -6,9 +6,10 @@ from typing import Any
 
 from chfrig.boiling import Measured
 from chfrig.rig.export.table import Field, Table, table_of_rows
-from chfrig.rig.results import CELSIUS, Reduction, power_uncertainty
+from chfrig.rig.results import Reduction, power_uncertainty
 from chfrig.rig.runfile.as_log import unit_of
 from chfrig.rig.stored import StoredRun
+from chfrig.rig.units import CELSIUS
 
 Cell = tuple[Field, Any]
 

@@ -1,7 +1,6 @@
 """The tables of a run: readings, points, results, events and traces."""
 
 import json
-import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -83,7 +82,7 @@ def _results(run: StoredRun, simulated: bool) -> Table:
         sizes = {"diameter": section.heated_diameter}
     else:
         sizes = {"heated_diameter": section.heated_diameter}
-        sizes |= {"width": section.width or math.nan, "height": section.height or math.nan}
+        sizes |= {"width": section.width, "height": section.height}
     sizes["length"] = section.flow_length
     fields = [*_RESULTS.values(), Field("rig", kind=str), Field("fluid", kind=str)]
     rows = []

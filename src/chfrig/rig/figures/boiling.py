@@ -13,7 +13,8 @@ from chfrig.rig.config.setup import Setup
 from chfrig.rig.curves import Across, Band, coordinates, onset
 from chfrig.rig.figures.marks import MARKERS, MOST_NAMED, W_CM2, colour, error_bars, key, label
 from chfrig.rig.figures.style import new_figure
-from chfrig.rig.results import CELSIUS, Reduction
+from chfrig.rig.results import Reduction
+from chfrig.rig.units import CELSIUS
 
 FLUX = "Base heat flux (W/cm²)"
 

@@ -49,7 +49,7 @@ def among_correlations(name: str, places: Places, sweep: Sweep) -> Figure:
         marker = MARKERS[(at + 1) % len(MARKERS)]
         style: dict[str, Any] = {"color": colour(at), "marker": marker, "ms": 3.5}
         style |= {"mfc": "white", "mew": 0.6, "markevery": (at % 8, 8)}
-        text = method + " (above the plot)" * bool(y.min() > top)
+        text = f"{method} (above the plot)" if y.min() > top else method
         axes.add_line(Line2D(x, y, ls=":", lw=1, label="" if inside.any() else text, **style))
         if inside.any():
             axes.add_line(Line2D(x, np.where(inside, y, np.nan), lw=1.8, label=text, **style))

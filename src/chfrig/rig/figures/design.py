@@ -7,12 +7,14 @@ from matplotlib.figure import Figure
 
 from chfrig.boiling import DesignPoint, HeatSink
 from chfrig.boiling.envelope import LIMIT_NAMES
-from chfrig.rig.figures.style import PALETTE, as_typed, new_figure
+from chfrig.rig.figures.style import as_typed, new_figure
+from chfrig.rig.palette import PALETTE
+from chfrig.rig.units import CELSIUS
 
 _MARKERS = "os^D"
 
 
-def fluxes(sink: HeatSink, points: Sequence[DesignPoint], by_mass: bool = False) -> Figure:
+def fluxes(sink: HeatSink, points: Sequence[DesignPoint], by_mass: bool) -> Figure:
     """Maximum heat flux against flow."""
     density = sink.fluid.saturation(sink.inlet_pressure).rho_f
     scale, unit = (1e3, "g/s") if by_mass else (6e7 / density, "ml/min")
@@ -49,7 +51,7 @@ def _envelope(
     x, y = np.array(across[1])[order], np.array(up[1])[order]
     points = [points[at] for at in order]
     drops = np.array([point.pressure_drop for point in points], dtype=float) / 1e3
-    walls = np.array([point.wall_temperature for point in points], dtype=float) - 273.15
+    walls = np.array([point.wall_temperature for point in points], dtype=float) - CELSIUS
     figure = new_figure(6.4, 7.2)
     panels = top, _, bottom = figure.subplots(3, sharex=True, height_ratios=(2.2, 1, 1))
     top.fill_between(x, y, color="0.92", label="within the limits")

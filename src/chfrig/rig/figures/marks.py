@@ -9,8 +9,9 @@ from matplotlib.container import ErrorbarContainer
 from matplotlib.figure import Figure
 
 from chfrig.boiling import Measured
-from chfrig.rig.figures.style import PALETTE, as_typed
+from chfrig.rig.figures.style import as_typed
 from chfrig.rig.history import Bins
+from chfrig.rig.palette import PALETTE
 
 W_CM2 = 1e4
 MARKERS = "os^DvP<>X"

@@ -9,15 +9,14 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from chfrig.rig.assessment.scores import Comparison
-from chfrig.rig.figures.style import PALETTE, new_figure
+from chfrig.rig.figures.marks import W_CM2
+from chfrig.rig.figures.style import new_figure
+from chfrig.rig.palette import PALETTE
 
-__all__ = ["parity_figure"]
-
-W_CM2 = 1e4
 MANY_POINTS = 1000
 
 
-def parity_figure(comparisons: Mapping[str, Comparison], simulated: bool = False) -> Figure:
+def parity_figure(comparisons: Mapping[str, Comparison], simulated: bool) -> Figure:
     """The methods that have scored points; if none has, all of them, in grey."""
     shown = {name: each for name, each in comparisons.items() if each.scored.any()} or comparisons
     across = math.ceil(math.sqrt(len(shown)))

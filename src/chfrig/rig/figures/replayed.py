@@ -11,8 +11,7 @@ from chfrig.rig.figures.style import new_figure
 from chfrig.rig.history import Bins, History
 from chfrig.rig.logs import Log
 from chfrig.rig.replay import Columns, Replayed, read_series
-from chfrig.rig.results import CELSIUS
-from chfrig.rig.units import kind_of
+from chfrig.rig.units import CELSIUS, kind_of
 
 BINS = 2000
 ROWS_BEFORE_TRIP = 200

@@ -1,7 +1,8 @@
 """One reader for logs and tables, whatever saved them."""
 
-from chfrig.rig.logs.formats import open_log
-from chfrig.rig.logs.log import Chunk, Log, summarise
-from chfrig.rig.logs.source import Block, Column, ReadOptions, Source
-
-__all__ = ["Block", "Chunk", "Column", "Log", "ReadOptions", "Source", "open_log", "summarise"]
+from chfrig.rig.logs.formats import open_log as open_log
+from chfrig.rig.logs.log import Log as Log
+from chfrig.rig.logs.log import summarise as summarise
+from chfrig.rig.logs.source import Block as Block
+from chfrig.rig.logs.source import Column as Column
+from chfrig.rig.logs.source import ReadOptions as ReadOptions

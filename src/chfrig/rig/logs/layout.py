@@ -112,7 +112,8 @@ def _kind(row: Row, numeric: list[int]) -> str | None:
     data = [is_datum(cell) for cell in cells if not is_missing(cell)]
     if not data:
         return "data" if any(cells) and all(map(is_missing, row)) else "text"
-    return "data" if 2 * sum(data) + data[0] > len(data) else "text"
+    mostly = 2 * sum(data) >= len(data) if data[0] else 2 * sum(data) > len(data)
+    return "data" if mostly else "text"
 
 
 def _is_full(row: Row, numeric: list[int]) -> bool:
@@ -171,10 +172,12 @@ def _header_merit(row: Row) -> int:
 def _is_units(row: Row) -> bool:
     cells = [cell for cell in map(str.strip, row) if cell]
     timed = any(is_time_name(cell) and not is_unit(bare_unit(cell)) for cell in cells)
-    if timed and len(set(cells)) == len(cells):
+    if not cells or (timed and len(set(cells)) == len(cells)):
         return False  # names such as "t,V,A"
     units = sum(is_unit(bare_unit(cell)) or bare_unit(cell) != cell for cell in cells)
-    return bool(cells) and 2 * units >= len(cells) + (not row[0].strip() or len(cells) < 2)
+    if not row[0].strip() or len(cells) < 2:
+        return 2 * units > len(cells)
+    return 2 * units >= len(cells)
 
 
 def _names_and_units(above: list[Row], numeric: list[int]) -> tuple[Row, Row]:

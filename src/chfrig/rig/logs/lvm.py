@@ -85,7 +85,7 @@ class Lvm:
 
     def blocks(self, indices: Sequence[int]) -> Iterator[Block]:
         keys = [self._keys[index] for index in indices]
-        clock = ClockReader(str(self._path), None, False, [])
+        clock = ClockReader(str(self._path), order=None, minutes=False, notes=[])
         origin = last = math.nan
         step = 0.0
         for segment, batches in groupby(self._batches(), key=lambda batch: batch[0]):
@@ -99,9 +99,8 @@ class Lvm:
                     origin = times[0] if math.isnan(origin) else origin
                     shift = 0.0
                     if times[0] <= last:  # time starts again, so the header's clock places it
-                        shift = (origin + began if origin + began > last else last + step) - times[
-                            0
-                        ]
+                        start = origin + began if origin + began > last else last + step
+                        shift = start - times[0]
                 times = times + shift
                 step = times[-1] - times[-2] if len(times) > 1 else step
                 step = step if step > 0 else np.nan_to_num(segment.number("Delta_X", lead))

@@ -6,13 +6,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from chfrig.boiling import PhysicsError, Prediction, predict
+from chfrig.boiling import Prediction
 from chfrig.protocols.plan import Conditions
 from chfrig.protocols.records import Event
-from chfrig.rig.config.setup import Setup
+from chfrig.rig.curves import predicted
 from chfrig.rig.report.budget import Budget, budget
-from chfrig.rig.results import CELSIUS, Reduction
+from chfrig.rig.results import Reduction
 from chfrig.rig.stored import Attempt, StoredRun
+from chfrig.rig.units import CELSIUS
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ def chapters(run: StoredRun) -> list[Chapter]:
     for attempt, start in zip(run.attempts, began, strict=False):
         test, points, result, summary = attempt
         seen[test] += 1
-        again = f", attempt {seen[test]}" * (tries[test] > 1)
+        again = f", attempt {seen[test]}" if tries[test] > 1 else ""
         reductions = run.reduced(attempt)
         chf = next((r for r in reductions if result and r.point.time == result.point_time), None)
         conditions = _measured(summary) if summary else run.recorded_setup.plan.tests[test]
@@ -67,17 +68,6 @@ def chapters(run: StoredRun) -> list[Chapter]:
         )
         found.append(chapter)
     return found
-
-
-def predicted(setup: Setup, conditions: Conditions) -> Mapping[str, Prediction]:
-    """Empty where the conditions are unknown, or beyond the fluid's properties."""
-    flux, inlet, pressure = conditions
-    if not (flux and inlet and pressure):
-        return {}
-    try:
-        return predict(setup.section, setup.fluid, flux, inlet, pressure)
-    except PhysicsError:
-        return {}
 
 
 def _measured(summary: Mapping[str, Any]) -> Conditions:

@@ -14,6 +14,7 @@ from chfrig.rig.report import provenance, tables
 from chfrig.rig.report.chapters import Chapter, chapters
 from chfrig.rig.report.pictures import Gallery
 from chfrig.rig.stored import StoredRun
+from chfrig.rig.units import CELSIUS
 
 SIGNATURE = b'<meta name="generator" content="chfrig report">'
 UNFINISHED = "No result: the run broke off in this test, or is still going"
@@ -31,8 +32,8 @@ def write_report(run: StoredRun, out: Path, figures: Path | None = None) -> dict
     gallery = Gallery(run, figures / out.stem if figures else None)
     _replace(out, _render(run, found, standing, gallery))
     return {
-        "report": str(out),
-        "figures": [str(path) for path in gallery.saved],
+        "report_file": str(out.resolve()),
+        "figure_files": [str(path.resolve()) for path in gallery.saved],
         "simulated": run.reader.simulated,
         "emulated": run.reader.emulated,
         "tests": [
@@ -70,11 +71,11 @@ def _render(
 
 def _tally(standing: Sequence[Chapter], planned: int) -> str:
     counts = Counter(
-        tables.OUTCOMES[c.summary["outcome"]] if c.summary else "unfinished" for c in standing
+        wording.OUTCOMES[c.summary["outcome"]] if c.summary else "unfinished" for c in standing
     )
     counts["not begun"] = planned - len(standing)
     parts = ", ".join(f"{count} {name}" for name, count in counts.items() if count)
-    return f"{planned} {'test' if planned == 1 else 'tests'}: {parts}"
+    return f"{wording.count(planned, 'test')}: {parts}"
 
 
 def _headline(chapter: Chapter) -> str:
@@ -86,7 +87,7 @@ def _where(chapter: Chapter) -> str:
     return wording.conditions(
         {
             "mass_flux_kg_m2_s": flux,
-            "inlet_temperature_c": inlet and inlet - 273.15,
+            "inlet_temperature_c": inlet and inlet - CELSIUS,
             "outlet_pressure_pa": pressure,
         }
     )

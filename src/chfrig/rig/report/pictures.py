@@ -13,13 +13,13 @@ from matplotlib.figure import Figure
 
 from chfrig.boiling import Measured
 from chfrig.protocols.plan import Conditions
-from chfrig.rig.curves import around_trip, predicted_band
+from chfrig.rig.curves import around_trip, predicted, predicted_band
 from chfrig.rig.figures.boiling import boiling_curve, gradient_curve
 from chfrig.rig.figures.campaign import Places, Sweep, all_series, among_correlations
 from chfrig.rig.figures.marks import stamp
 from chfrig.rig.figures.style import FORMATS, save
 from chfrig.rig.figures.trip import trip_trace
-from chfrig.rig.report.chapters import Chapter, predicted
+from chfrig.rig.report.chapters import Chapter
 from chfrig.rig.stored import StoredRun
 from chfrig.rig.units import from_si
 from chfrig.rig.wording import series_name
@@ -98,7 +98,7 @@ class Gallery:
         return Sweep([g for g in fluxes if found[g]], [each for each in found.values() if each])
 
     def _picture(self, figure: Figure, name: str, caption: str) -> Picture:
-        stamp(figure, self._run.reader.simulated or self._run.reader.emulated)
+        stamp(figure, self._run.reader.synthetic)
         # Lay it out once: with an engine in place, every save would draw it three times.
         if engine := figure.get_layout_engine():
             engine.execute(figure)

@@ -9,6 +9,7 @@ from chfrig.rig.config.sources import Sources
 from chfrig.rig.report.tables import Table, table
 from chfrig.rig.stored import StoredRun
 from chfrig.rig.units import KINDS, from_si
+from chfrig.rig.wording import estimates
 
 Line = tuple[str, str]
 UNITS = {"temperature": "°C", "pressure": "bar", "pressure_difference": "kPa", "mass_flow": "g/s"}
@@ -36,13 +37,14 @@ def settings(setup: Setup) -> Iterator[Line]:
             "Spikes let pass",
             f"Up to {chf.tolerate_spikes:g} K, over within {chf.spike_time:g} s.",
         )
-    superheat = f"; {plan.max_superheat:g} K of superheat" * math.isfinite(plan.max_superheat)
+    superheat = f"; {plan.max_superheat:g} K of superheat" if chf.max_superheat else ""
+    refined = ", with a second approach after a coarse trip" if steps.refine else ""
     yield "Limits", f"{plan.max_power:g} W; {steps.most / 1e4:.4g} W/cm²{superheat}."
     yield (
         "Steps",
         f"{steps.strategy.capitalize()}: first {steps.first / 1e4:.4g} W/cm², size "
         f"{steps.size / 1e4:.4g} W/cm², resolution {_percent(steps.resolution)}"
-        f"{', with a second approach after a coarse trip' * steps.refine}. "
+        f"{refined}. "
         f"Heater control: {plan.control.replace('_', ' ')}.",
     )
     yield (
@@ -63,10 +65,7 @@ def settings(setup: Setup) -> Iterator[Line]:
 
 def reduction(setup: Setup) -> Iterator[Line]:
     section, loss, keys = setup.section, setup.heat_loss, setup.rig.test_section
-    yield (
-        "Fluid",
-        setup.fluid.name + " (some properties are estimated)" * bool(setup.fluid.estimated),
-    )
+    yield "Fluid", " ".join([f"{setup.fluid.name}.", *estimates(setup.fluid)])
     yield (
         "Test section",
         f"{section.channels} × {section.shape}, heated diameter {section.heated_diameter * 1e3:.4g} mm, "
@@ -97,7 +96,9 @@ def channels(run: StoredRun) -> Table:
                     "Channel": channel.name,
                     "Role": channel.role.replace("_", " "),
                     "Instrument": channel.source,
-                    "Rate": f"{1 / channel.period:g} Hz" if 1 / channel.period else "by eye",
+                    "Rate": f"{1 / channel.period:g} Hz"
+                    if math.isfinite(channel.period)
+                    else "by eye",
                     "Trips below": _limit(channel.trip_below, kind),
                     "Trips above": _limit(channel.trip_above, kind),
                 }

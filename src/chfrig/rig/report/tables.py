@@ -2,15 +2,16 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from chfrig.boiling import CORRELATIONS, Measured
 from chfrig.protocols.records import Event
+from chfrig.rig.curves import at_wall
 from chfrig.rig.report.chapters import Chapter
-from chfrig.rig.results import CELSIUS, Reduction
-from chfrig.rig.wording import FLAGS, clock, flux
+from chfrig.rig.results import Reduction
+from chfrig.rig.units import CELSIUS
+from chfrig.rig.wording import FLAGS, clock, flux, outcome
 
-OUTCOMES = {"chf": "CHF", "no_chf": "no CHF", "fault": "FAULT", "stopped": "stopped"}
 TESTS_ACROSS = 9
 Row = Mapping[str, str | None]
 
@@ -110,7 +111,7 @@ def _result(chapter: Chapter) -> Row:
     chf, bracket = summary.get("chf_w_m2"), summary.get("bracket_w_m2")
     return {
         "Test": _number(chapter),
-        "Outcome": _outcome(summary),
+        "Outcome": outcome(summary) if summary else "unfinished",
         "G\nkg/(m²·s)": _fixed(mass_flux, 0),
         "Inlet\n°C": _fixed(inlet and inlet - CELSIUS, 1),
         "Outlet\nbar": _fixed(pressure and pressure / 1e5, 3),
@@ -123,23 +124,15 @@ def _result(chapter: Chapter) -> Row:
     }
 
 
-def _outcome(summary: Mapping[str, Any]) -> str:
-    if not summary:
-        return "unfinished"
-    outcome, reason = OUTCOMES[summary["outcome"]], summary["reason"].replace("_", " ")
-    return outcome if reason == "stop" else f"{outcome}, {reason}"
-
-
 def _point(chapter: Chapter, number: int, reduction: Reduction) -> Row:
     point, full, wall = reduction.point, reduction.full, reduction.walls.get(chapter.wall)
-    local = next((each for each in full.walls if each.name == chapter.wall), None) if full else None
+    local = at_wall(reduction, chapter.wall)
+    flags = ("CHF", *point.flags) if reduction is chapter.chf else point.flags
     transfer = local.heat_transfer_coefficient if local else None
     return {
         "Point": str(number),
         "Time": clock(point.time),
-        "Power\nW": f"{point.power:#.4g}".rstrip(".")
-        if point.power < 1e4
-        else f"{point.power:.0f}",
+        "Power\nW": _watts(point.power),
         "Base flux\nW/cm²": _flux(reduction.flux),
         "Wall\n°C": f"{wall.value - CELSIUS:.1f} ± {wall.uncertainty:.1f}" if wall else None,
         "Superheat\nK": _fixed(local.superheat.value if local else None, 1),
@@ -147,8 +140,12 @@ def _point(chapter: Chapter, number: int, reduction: Reduction) -> Row:
         "Δq/ΔT\nW/(cm²·K)": _fixed(point.gradient and point.gradient / 1e4, 2),
         "G\nkg/(m²·s)": _fixed(full.mass_flux.value if full else None, 0),
         "Outlet\nquality": _fixed(full.outlet_quality.value if full else None, 3),
-        "Flags": ", ".join(["CHF"] * (reduction is chapter.chf) + list(point.flags)),
+        "Flags": ", ".join(flags),
     }
+
+
+def _watts(power: float) -> str:
+    return f"{power:#.4g}".rstrip(".") if power < 1e4 else f"{power:.0f}"
 
 
 def _flux(measured: Measured) -> str:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from chfrig.rig.cli.common import amount
+from chfrig.rig.cli.options import amount, naming
 from chfrig.rig.errors import InputError
 
 MOST_POINTS = 500
@@ -17,10 +17,8 @@ def sweep(text: str, kinds: Sequence[str], option: str, points: int) -> list[tup
     pieces = [piece.strip() for piece in (re.split(r"\.{2,3}", text) if ranged else _items(text))]
     if len(pieces) > MOST_POINTS:
         raise InputError(f"{option} lists {len(pieces)} values; {MOST_POINTS} is the most.")
-    try:
+    with naming(option):
         units = [split_quantity(piece)[1] for piece in pieces]
-    except InputError as error:
-        raise InputError(f"{option}: {error}") from None
     values = []
     for piece, unit in zip(pieces, units, strict=True):
         found = kind_of(unit or units[-1])

@@ -1,29 +1,27 @@
-"""Fits the heat loss and the sensors' corrections, and keeps them in the calibration file."""
+"""The heat loss, from energy balances at which nothing boils."""
 
 import math
 import tomllib
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import tomli_w
 
 from chfrig.boiling import PhysicsError
-from chfrig.protocols.readings import Array, Role
+from chfrig.boiling.regression import least_squares
+from chfrig.protocols.readings import Role
 from chfrig.protocols.records import Point
-from chfrig.rig.config.channels import DIFFERENCES
 from chfrig.rig.config.setup import Setup, build_setup
-from chfrig.rig.config.sources import Sources
 from chfrig.rig.errors import InputError
 from chfrig.rig.results import ambient_temperature, mean_wall, measured_role, power_uncertainty
-from chfrig.rig.text import read_text
-from chfrig.rig.units import KINDS
+from chfrig.rig.units import CELSIUS
 
 MARGIN = 2.0  # K by which the outlet stays below saturation, and the wall may pass it
 LEAST_RISE = 1.0
 STEPS = 8
+SHARE_OF_SUBCOOLING = 0.7  # that the last step uses up
 NEEDED: tuple[Role, ...] = ("inlet_temperature", "outlet_temperature", "mass_flow")
 
 
@@ -32,16 +30,6 @@ class Balance(NamedTuple):
     loss: float
     wall_over_ambient: float
     doubt: float  # of the loss, as a share of the power, from the sensors' own uncertainties
-
-
-def without_missing_calibration(sources: Sources) -> Sources:
-    """A rig file may name its calibration file before that has first been written."""
-    try:
-        name = tomllib.loads(sources.rig)["rig"]["calibration"]
-    except (tomllib.TOMLDecodeError, KeyError, TypeError):
-        return sources
-    missing = isinstance(name, str) and not (Path(sources.folder or ".") / name).exists()
-    return replace(sources, attachments={name: ""}) if missing else sources
 
 
 def single_phase_setup(setup: Setup) -> Setup:
@@ -54,7 +42,13 @@ def single_phase_setup(setup: Setup) -> Setup:
                 f"{setup.sources.protocol_name}: conditions: give the flow, the inlet and the outlet pressure."
             )
         heat = setup.fluid.saturation(pressure).h_f - setup.fluid.liquid_enthalpy(inlet, pressure)
-        tops.append(0.7 * float(heat) * flux * setup.section.flow_area / setup.section.base_area)
+        tops.append(
+            SHARE_OF_SUBCOOLING
+            * float(heat)
+            * flux
+            * setup.section.flow_area
+            / setup.section.base_area
+        )
     step = f"{max(min(*tops, setup.plan.steps.most), 1.0) / STEPS} W/m^2"
     protocol = tomllib.loads(setup.sources.protocol)
     protocol["steps"] = {
@@ -114,9 +108,10 @@ def fit_heat_loss(
     terms = np.column_stack((power, warmth))
     fits = []
     for used in ([0], [1], [0, 1]):
-        values, errors, scatter = least_squares(terms[:, used], loss)
-        if (values >= 0).all() and (len(used) == 1 or (values > 3 * errors).all()):
-            fits.append((scatter, dict(zip(used, values.tolist(), strict=True))))
+        fit = least_squares(terms[:, used], loss)
+        both_show = fit.determined and (fit.coefficients > 3 * fit.errors).all()
+        if (fit.coefficients >= 0).all() and (len(used) == 1 or both_show):
+            fits.append((fit.scatter, dict(zip(used, fit.coefficients.tolist(), strict=True))))
     if not fits:
         raise InputError(
             f"The liquid gains {-100 * loss.sum() / power.sum():.1f} % more than the heater gives. "
@@ -128,7 +123,7 @@ def fit_heat_loss(
     table = {
         "fraction": f"{100 * fraction:.3f} %",
         "conductance": f"{conductance:.4g} W/K",
-        "ambient": f"{ambient - 273.15:.2f} degC",
+        "ambient": f"{ambient - CELSIUS:.2f} degC",
         "uncertainty": f"{100 * uncertainty:.3f} %",
     }
     figures = {
@@ -140,82 +135,6 @@ def fit_heat_loss(
         "uncertainty_percent": 100 * uncertainty,
     }
     return table, figures
-
-
-def fit_sensor(kind: str, readings: Array, reference: Array, doubt: float) -> dict[str, Any]:
-    """reference = gain × reading + offset. Points all at one level give the offset alone."""
-    both = np.isfinite(readings) & np.isfinite(reference)
-    readings, reference = readings[both], reference[both]
-    if not both.any():
-        raise InputError("no row has both a reading and a reference")
-    centre, error = float(readings.mean()), reference - readings
-    terms = np.column_stack((np.ones(len(readings)), readings - centre))
-    spans = len(readings) > 2 and np.ptp(reference) > (
-        2.0 if kind == "temperature" else 0.05 * abs(centre)
-    )
-    values, _, scatter = least_squares(terms[:, : 1 + spans], error)
-    gain = 1 + (float(values[1]) if spans else 0.0)
-    if not 0.5 < gain < 2:
-        raise InputError(
-            f"the fitted gain is {gain:.3g}. Check the units, and that this is the right reference"
-        )
-    offset = float(values[0]) - (gain - 1) * centre
-    return {
-        "points": len(readings),
-        "gain": gain,
-        "offset": offset,
-        "scatter": scatter,
-        "uncertainty": math.hypot(scatter, doubt),
-    }
-
-
-def correction_table(
-    kind: str, fit: dict[str, Any], source: str, replaces_uncertainty: bool
-) -> dict[str, Any]:
-    unit = KINDS[DIFFERENCES.get(kind, kind)].si
-    table = {"gain": fit["gain"], "offset": f"{fit['offset']:.9g} {unit}".strip(), "source": source}
-    return table | (
-        {"uncertainty": f"{fit['uncertainty']:.3g} {unit}".strip()} if replaces_uncertainty else {}
-    )
-
-
-def least_squares(terms: Array, values: Array) -> tuple[Array, Array, float]:
-    """Coefficients, their standard errors, and the scatter that is left."""
-    inverse = np.linalg.pinv(terms)
-    fitted = inverse @ values
-    left = values - terms @ fitted
-    scatter = math.sqrt(left @ left / max(len(values) - terms.shape[1], 1))
-    determined = np.linalg.matrix_rank(terms) == terms.shape[1]
-    return (
-        fitted,
-        np.sqrt((inverse**2).sum(axis=1)) * scatter + (0 if determined else np.inf),
-        scatter,
-    )
-
-
-def store(setup: Setup, out: Path | None, update: dict[str, Any]) -> Path:
-    """Add to the calibration file. What it held before is kept beside it."""
-    path = out or Path(setup.sources.folder or ".") / (
-        setup.rig.rig.calibration or "calibration.toml"
-    )
-    before = read_text(path) if path.exists() else ""
-    try:
-        held = tomllib.loads(before)
-    except tomllib.TOMLDecodeError:
-        held = {"unreadable": True}
-    if held.keys() - {"heat_loss", "channels"}:
-        raise InputError(
-            f"{path} is not a calibration file, and is not overwritten. Choose another --out."
-        )
-    if before:
-        names = (path.with_name(f"{path.name}.{number}.bak") for number in range(1, 10_000))
-        next(name for name in names if not name.exists()).write_text(before, encoding="utf-8")
-    held |= update | {"channels": held.get("channels", {}) | update.get("channels", {})}
-    header = (
-        "# Written by `chfrig calibrate`. For a channel, true = gain × reading + offset, in SI.\n"
-    )
-    path.write_text(header + tomli_w.dumps(held), encoding="utf-8")
-    return path
 
 
 def _check_channels(setup: Setup) -> None:

@@ -1,96 +1,28 @@
-"""predict and assess."""
+"""`chfrig assess`."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from chfrig.rig.cli import common
-from chfrig.rig.cli.common import amount, emit, figure, table, tell
+from chfrig.rig.cli import options
+from chfrig.rig.cli.options import optional_amount
+from chfrig.rig.cli.output import emit, number, table, tell
+from chfrig.rig.cli.plots import Plot, check_plot, save_plot
+from chfrig.rig.cli.reader_options import with_reader_options
 from chfrig.rig.errors import InputError
 
 if TYPE_CHECKING:
     from chfrig.boiling.fitting import PowerLaw
     from chfrig.rig.assessment.points import Measurements
+    from chfrig.rig.logs import ReadOptions
 
-CELSIUS = 273.15
 MOST_REASONS_SHOWN = 12
-# The kind of each condition that can be typed.
-_KINDS = {
-    "mass_flux": "mass_flux",
-    "inlet_temperature": "temperature",
-    "inlet_subcooling": "temperature_difference",
-    "outlet_pressure": "pressure",
-    "saturation_temperature": "temperature",
-}
 
 
-def predict(
-    context: typer.Context,
-    rig: common.Rig,
-    mass_flux: Annotated[str | None, typer.Option(help='Such as "228 kg/m2s".')] = None,
-    inlet_temperature: Annotated[str | None, typer.Option(help='Such as "30 degC".')] = None,
-    inlet_subcooling: Annotated[str | None, typer.Option(help='Or this: "10 K".')] = None,
-    outlet_pressure: Annotated[str | None, typer.Option(help='Such as "1.13 bar".')] = None,
-    saturation_temperature: Annotated[str | None, typer.Option(help='Or this: "100 degC".')] = None,
-    fluid: Annotated[str | None, typer.Option(help="Another fluid than the rig's.")] = None,
-    as_json: common.Json = False,
-) -> None:
-    """Predict CHF by every correlation. Conditions left out are the preset's."""
-    from chfrig import boiling
-    from chfrig.rig.assessment.conditions import operating_point
-    from chfrig.rig.assessment.reading import named_fluid
-    from chfrig.rig.config.setup import load_setup
-
-    typed = {
-        key: amount(text, kind, f"--{key.replace('_', '-')}", zero=key == "inlet_subcooling")
-        for key, kind in _KINDS.items()
-        if (text := context.params[key]) is not None
-    }
-    setup = load_setup(rig)
-    coolant = named_fluid(fluid, setup.fluid) if fluid else setup.fluid
-    flux, inlet, pressure = operating_point(setup, coolant, typed)
-    predictions = boiling.predict(setup.section, coolant, flux, inlet, pressure)
-    if coolant.estimated:
-        tell(f"Estimated properties of {coolant.name}: {', '.join(coolant.estimated)}.")
-    if as_json:
-        methods = {
-            name: {
-                "wall_w_m2": each.wall_flux,
-                "base_w_m2": each.base_flux,
-                "in_range": each.in_range,
-                "reasons": each.reasons,
-                "source": boiling.CORRELATIONS[name].source,
-            }
-            for name, each in predictions.items()
-        }
-        conditions = {
-            "fluid": coolant.name,
-            "mass_flux_kg_m2_s": flux,
-            "inlet_temperature_c": inlet - CELSIUS,
-            "outlet_pressure_pa": pressure,
-        }
-        emit(conditions | {"methods": methods})
-        return
-    subcooling = coolant.saturation_temperature(pressure) - inlet
-    print(
-        f"{coolant.name} at {flux:.5g} kg/(m²·s), inlet {inlet - CELSIUS:.4g} °C "
-        f"({subcooling:z.1f} K subcooled), outlet {pressure / 1e5:.4g} bar\n"
-    )
-    rows = [
-        (
-            name,
-            figure(each.wall_flux, 1e4, ".1f"),
-            figure(each.base_flux, 1e4, ".1f"),
-            "in range" if each.in_range else "OUT: " + "; ".join(each.reasons),
-        )
-        for name, each in sorted(predictions.items(), key=lambda item: not item[1].in_range)
-    ]
-    table(("method", "wall (W/cm²)", "base (W/cm²)", "range"), rows, left=(0, 3))
-
-
+@with_reader_options(dates=False)
 def assess(
-    context: typer.Context,
+    reading: "ReadOptions",
     files: Annotated[list[Path], typer.Argument(metavar="TABLE...", help="Tables or run files.")],
     fluid: Annotated[str | None, typer.Option(help="The fluid, or the one to pick out.")] = None,
     column: Annotated[
@@ -106,20 +38,14 @@ def assess(
         list[str] | None, typer.Option(help='Keep some points: "pressure <= 10 bar".')
     ] = None,
     rig: Annotated[
-        str | None, typer.Option(help="A rig file or preset, for what a table lacks.")
+        str | None,
+        typer.Option("--rig", metavar="RIG", help="A rig file or preset, for what a table lacks."),
     ] = None,
     diameter: Annotated[str | None, typer.Option(help="Heated diameter, if it lacks one.")] = None,
     length: Annotated[str | None, typer.Option(help="Heated length, if it lacks one.")] = None,
-    plot: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Save a parity plot: .png, .pdf or .svg.")
-    ] = None,
+    plot: Plot = None,
     fit: Annotated[bool, typer.Option("--fit", help="Fit Bo = C·r^a·We^b·l^c.")] = False,
-    as_json: common.Json = False,
-    decimal: common.Decimal = None,
-    separator: common.Separator = None,
-    encoding: common.Encoding = None,
-    sheet: common.Sheet = None,
-    header_line: common.HeaderLine = None,
+    as_json: options.Json = False,
 ) -> None:
     """Score the correlations against measured CHF."""
     import numpy as np
@@ -130,6 +56,7 @@ def assess(
     from chfrig.rig.assessment.reading import Given, named_fluid, read_measurements
     from chfrig.rig.assessment.scores import Comparison, compare, measured_flux
 
+    check_plot(plot, *files)
     section = rig_fluid = None
     if rig:
         from chfrig.rig.config.setup import load_setup
@@ -140,12 +67,12 @@ def assess(
         columns=assignments(column or (), "--column"),
         units=assignments(unit or (), "--unit"),
         limits=[parse_limit(text) for text in only or ()],
-        diameter=amount(diameter, "length", "--diameter") if diameter else None,
-        length=amount(length, "length", "--length") if length else None,
+        diameter=optional_amount(diameter, "length", "--diameter"),
+        length=optional_amount(length, "length", "--length"),
         fluid=named_fluid(fluid, rig_fluid) if fluid else None,
         rig_fluid=rig_fluid,
         section=section,
-        options=common.read_options(context),
+        options=reading,
     )
     sources = [read_measurements(file, given) for file in files]
     for source in sources:
@@ -161,7 +88,8 @@ def assess(
         "all_points": all_points,
         "simulated": simulated,
         "files": [
-            {key: getattr(source, key) for key in ("file", "rows", "columns", "left_out", "notes")}
+            {"file": str(source.file.resolve())}
+            | {key: getattr(source, key) for key in ("rows", "columns", "left_out", "notes")}
             for source in sources
         ],
     }
@@ -174,10 +102,8 @@ def assess(
         comparisons["fit, cross-validated"] = checked
     if plot:
         from chfrig.rig.figures.parity import parity_figure
-        from chfrig.rig.figures.style import save
 
-        save(parity_figure(comparisons, simulated), plot)
-        tell(f"Saved {plot}.")
+        save_plot(parity_figure(comparisons, simulated), plot)
     if as_json:
         emit(result)
     else:
@@ -212,7 +138,7 @@ def _show_scores(result: dict[str, Any]) -> None:
     table(
         ("method", "points", "MAE (%)", "mean error (%)", "within 20 %", "within 30 %"),
         [
-            (name, f"{score['points']:,}", *(figure(score[key], 1, "z.1f") for key in keys))
+            (name, f"{score['points']:,}", *(number(score[key], 1, "z.1f") for key in keys))
             for name, score in ranked
         ],
     )

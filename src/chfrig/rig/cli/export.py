@@ -1,21 +1,22 @@
-"""export."""
+"""`chfrig export`."""
 
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from chfrig.rig.cli import common
+from chfrig.rig.cli import options
+from chfrig.rig.cli.output import emit, table
 
 
 def export(
-    file: common.RunFile,
+    file: options.RunFile,
     out: Annotated[
         Path, typer.Argument(metavar="OUT", help="Ends in .csv, .xlsx, .parquet or .tdms.")
     ],
-    rig: common.CorrectedRig = None,
+    rig: options.CorrectedRig = None,
     force: Annotated[bool, typer.Option("--force", help="Replace an earlier export.")] = False,
-    as_json: common.Json = False,
+    as_json: options.Json = False,
 ) -> None:
     """Write a run's readings, steady points, results and events, with units."""
     from chfrig.rig.export.files import export_run
@@ -25,9 +26,12 @@ def export(
     with StoredRun(file, rig) as run:
         written = export_run(run, out, force)
     if as_json:
-        common.emit(written)
+        emit(written)
         return
-    rows = [(name, f"{each['rows']:,}", each["file"]) for name, each in written["tables"].items()]
-    common.table(("table", "rows", "file"), [*rows, ("set-up", None, setup_beside(out))], (0, 2))
+    rows = [
+        (name, f"{each['rows']:,}", out.with_name(Path(each["file"]).name))
+        for name, each in written["tables"].items()
+    ]
+    table(("table", "rows", "file"), [*rows, ("set-up", None, setup_beside(out))], left=(0, 2))
     if written["simulated"]:
         print("SIMULATED: every row is marked so.")

@@ -1,0 +1,77 @@
+"""A file's text to its checked keys, or to an error that names the file, the key and the mend."""
+
+import tomllib
+import typing
+from collections.abc import Mapping
+from typing import Any, TypeVar
+
+from pydantic import ValidationError
+
+from chfrig.rig.config.schema import Table
+from chfrig.rig.errors import InputError, suggest
+
+MOST_PROBLEMS = 8
+Model = TypeVar("Model", bound=Table)
+
+
+def parse_toml(text: str, file: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        hint = (
+            'Text and quantities go in straight quotes, as in width = "215 um"; write a Windows '
+            "path with / or in single quotes; give each key once."
+        )
+        raise InputError(f"{file}: not valid TOML: {error}. {hint}") from None
+
+
+def validate(model: type[Model], data: Mapping[str, Any], file: str) -> Model:
+    try:
+        return model.model_validate(data)
+    except ValidationError as error:
+        # A misspelt key is also a missing one: the misspelling comes first, and says it all.
+        found = sorted(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
+        misspelt = {each["loc"][:-1] for each in found if each["type"] == "extra_forbidden"}
+        found = [e for e in found if not (e["type"] == "missing" and e["loc"][:-1] in misspelt)]
+        lines = [f"{file}: {_explain(model, each)}" for each in found[:MOST_PROBLEMS]]
+        raise InputError("\n".join(dict.fromkeys(lines))) from None
+
+
+def _explain(model: type[Table], error: Any) -> str:
+    path = [part for part in error["loc"] if part not in ("str", "float", "int")]
+    key = ".".join(str(part + 1 if isinstance(part, int) else part) for part in path)
+    match error["type"]:
+        case "extra_forbidden":
+            problem = "unknown key. " + suggest(str(path[-1]), _keys_at(model, path[:-1]))
+        case "missing":
+            problem = "this is missing. Add it; `chfrig init` writes commented files to go by."
+        case "literal_error":
+            choices = error["ctx"]["expected"].replace(" or ", ", ").replace("'", "").split(", ")
+            problem = f"{error['input']!r} is not known. " + suggest(str(error["input"]), choices)
+        case "value_error":
+            problem = str(error["ctx"]["error"])
+        case "model_type" | "dict_type":
+            problem = f"this must be a table. Write [{key}] on a line, with its keys below."
+        case "string_type" | "float_type":
+            problem = "write this as text in quotes."
+        case _:
+            problem = (
+                f"{error['msg'].replace('Input should', 'this should')}, not {error['input']!r}."
+            )
+    return f"{key}: {problem}" if key else problem
+
+
+def _keys_at(model: type[Table], path: list[str | int]) -> list[str]:
+    for part in path:
+        if isinstance(part, str) and part in model.model_fields:
+            model = table_in(model.model_fields[part].annotation) or model
+    return list(model.model_fields)
+
+
+def table_in(annotation: object) -> type[Table] | None:
+    inner = typing.get_args(annotation)
+    if not inner:
+        return (
+            annotation if isinstance(annotation, type) and issubclass(annotation, Table) else None
+        )
+    return next(filter(None, map(table_in, inner)), None)
