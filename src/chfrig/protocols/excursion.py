@@ -55,6 +55,11 @@ class ExcursionSettings:
     # A log is asked for CHF, which needs a wall above saturation. A live run cuts on any rise.
     only_above: float = 0.0
 
+    @property
+    def above_peak(self) -> float:
+        """A rebound, after overshoot or a loose contact, only returns to where it has been."""
+        return -np.inf if self.plain else self.rise / 2
+
 
 class ExcursionDetector:
     """Watches walls that are sampled together. Its findings do not depend on the block size."""
@@ -112,7 +117,7 @@ class ExcursionDetector:
                 self._stages.append(Stage(self._walls, finest=depth == 0))
             stage = self._stages[depth]
             samples = stage.add(samples)
-            if stage.moved(self.settings.rise, FALL_BELOW_SATURATION):
+            if stage.moved(self.settings.rise, FALL_BELOW_SATURATION, self.settings.above_peak):
                 found += self._judge(stage.departures(), newest, self._smoother.first, stage.finest)
             if not samples.size:
                 break
@@ -175,8 +180,7 @@ class ExcursionDetector:
         if settings.plain:
             return self._first("excursion", usable & (excess > settings.rise), times, rise, trend)
         risen = usable & (excess > np.hypot(settings.rise, roughness))
-        # A rebound, after overshoot or a loose contact, only returns to where it has been.
-        risen &= trend.now > np.maximum(trend.peak + settings.rise / 2, settings.only_above)
+        risen &= trend.now > np.maximum(trend.peak + settings.above_peak, settings.only_above)
         if not settings.power_known:
             risen &= self._past_heat_up(trend, first)
 

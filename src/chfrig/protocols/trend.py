@@ -20,7 +20,8 @@ FINEST_SCALES = ((2, 16), (4, 16), (8, 32))
 COARSE_SCALES = ((4, 16), (8, 32))
 # A step older than the window is mostly in its slope already; this much may be yet to come.
 OLDER_STEPS = 0.35
-REACH = 8 + 32
+HORIZON = 8  # the longest
+REACH = HORIZON + 32
 HISTORY = REACH + 32  # the power is followed one window further back
 
 
@@ -77,14 +78,18 @@ class Stage:
         """Of the times of the samples last added, those that completed a group."""
         return times[(self._new - self._seen - 1) % COARSENING :: COARSENING]
 
-    def moved(self, rise: float, fall: float) -> bool:
+    def moved(self, rise: float, fall: float, above_peak: float) -> bool:
         """Whether any new sample is far enough from the rest to be worth a closer look."""
         walls = self._series[SHARED_ROWS : SHARED_ROWS + self.walls, HISTORY - REACH :]
         lowest, highest = walls.min(axis=1), walls.max(axis=1)
-        if self._new == 1:
-            newest = walls[:, -1]
-            return bool((newest - lowest).max() > rise or (highest - newest).max() > fall)
-        return bool((highest - lowest).max() > min(rise, fall))
+        if (highest - lowest).max() <= min(rise, fall):
+            return False
+        new = walls[:, REACH:]
+        if (highest - new.min(axis=1)).max() > fall:
+            return True
+        peaks = self._series[SHARED_ROWS + self.walls : SHARED_ROWS + 2 * self.walls]
+        past_peak = new - peaks[:, HISTORY - HORIZON : -HORIZON] > above_peak
+        return bool((past_peak & (new - lowest[:, None] > rise)).any())
 
     def departures(self) -> Departures:
         """The trends behind the samples last added. Arrays are (wall, scale, sample)."""
