@@ -23,8 +23,8 @@ from chfrig.sim.loop import AMBIENT, Loop, Reach
 from chfrig.sim.rig import Model, SimulatedRig
 
 FAULT_NAMES = FAULTS
-# Scans reach the guard in batches, which end as soon as any wall has moved this far.
-BATCH_MOVE = 0.5
+# Scans reach the guard in batches, which end as soon as any wall has risen this far.
+BATCH_RISE, BATCH_RISE_IN_DANGER = 5.0, 0.5
 OPERATOR_DELAY = 3.0
 
 
@@ -196,13 +196,16 @@ class SimulatedLink:
             ):
                 time.sleep(min(wait, 0.02))
 
+    def _risen_enough(self, rise: float) -> bool:
+        return rise > BATCH_RISE or (rise > BATCH_RISE_IN_DANGER and self.rig.in_danger)
+
     def _scan(self) -> list[tuple[list[float], list[list[float]]]]:
         """Run the rig for one batch, reading each instrument when it is due."""
         rig = self.rig
         scans: list[tuple[list[float], list[list[float]]]] = [([], []) for _ in self._stations]
         end = min([rig.time + self._batch, *(f.time for f in rig.faults if f.time > rig.time)])
-        far_enough, due = rig.travelled + BATCH_MOVE, self._due
-        while rig.time < end and rig.travelled < far_enough:
+        risen, due = rig.risen, self._due
+        while rig.time < end and not self._risen_enough(rig.risen - risen):
             rig.advance(min(*due, end))
             for index, station in enumerate(self._stations):
                 if due[index] <= rig.time + 1e-9:

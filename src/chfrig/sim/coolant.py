@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from chfrig.boiling import Fluid, Section
-from chfrig.drivers.sensors import Array
 from chfrig.sim.character import Character
+from chfrig.sim.shapes import ramp
 
 DRIEST_OUTLET = 0.9
 
@@ -25,9 +25,17 @@ class Coolant:
     liquid_drop: float
     vapour_factor: float  # the drop grows by this times the outlet quality
     chf: float
-    # Temperatures from inlet to saturation at constant heat capacity, and the true ones.
-    even: Array
-    true: Array
+    inlet: float
+    # What to add to temperatures evenly spaced from inlet to saturation, as heat capacity varies.
+    corrections: list[float]
+
+    def true_temperature(self, even: float) -> float:
+        """The liquid's temperature, from what a constant heat capacity would make it."""
+        last = len(self.corrections) - 1
+        place = last * ramp(even, self.inlet, self.saturation + 1e-9)
+        below = min(int(place), last - 1)
+        low, high = self.corrections[below : below + 2]
+        return even + low + (place - below) * (high - low)
 
 
 def coolant(
@@ -44,6 +52,7 @@ def coolant(
     if saturation - inlet > 1:
         capacity = (float(state.h_f) - entering) / (saturation - inlet)
     even = np.linspace(inlet, saturation, 9)
+    true = fluid.liquid_temperature(entering + capacity * (even - inlet), pressure)
     diameter, spread = section.hydraulic_diameter, 1 / section.wall_flux(1.0)
 
     reynolds, prandtl = flux * diameter / viscosity, viscosity * capacity / conductivity
@@ -59,8 +68,8 @@ def coolant(
     most = heat * flux * section.flow_area / section.base_area
     return Coolant(
         saturation=saturation,
-        even=even,
-        true=fluid.liquid_temperature(entering + capacity * (even - inlet), pressure),
+        inlet=inlet,
+        corrections=(true - even).tolist(),
         glide=saturation * (1 / float(state.rho_g) - 1 / density) / latent,
         heat_capacity=capacity,
         latent_heat=latent,

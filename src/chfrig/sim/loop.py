@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from chfrig.sim.plant import relax
+from chfrig.sim.shapes import relax
 
 AMBIENT = 295.15
 

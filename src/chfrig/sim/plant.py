@@ -6,21 +6,13 @@ from random import Random
 from chfrig.boiling import Section
 from chfrig.sim.character import Character
 from chfrig.sim.coolant import Coolant
+from chfrig.sim.shapes import ramp, relax
 
 NODES = 12
 REWETS_BELOW = 0.75  # of CHF
 LEIDENFROST = 70.0  # K of superheat above which a dry patch rewets only from its edge
 SPIKE = 30.0
 CLIMB = 4e-5  # K per W/m², where the wall climbs instead of drying out
-
-
-def relax(value: float, target: float, step: float, lag: float) -> float:
-    """A first-order lag, exact for any step."""
-    return target + (value - target) * math.exp(-step / lag) if lag > 0 else target
-
-
-def ramp(value: float, start: float, end: float) -> float:
-    return min(max((value - start) / (end - start), 0.0), 1.0)
 
 
 class Plant:

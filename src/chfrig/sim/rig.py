@@ -14,8 +14,9 @@ from chfrig.sim.character import Character
 from chfrig.sim.coolant import Coolant, coolant
 from chfrig.sim.faults import THERMOCOUPLE_FAULTS, Fault
 from chfrig.sim.loop import AMBIENT, Loop
-from chfrig.sim.plant import Plant, ramp, relax
+from chfrig.sim.plant import Plant
 from chfrig.sim.sensing import Sensors
+from chfrig.sim.shapes import ramp, relax
 
 CHF_SCATTER = 0.03
 CARTRIDGE_COEFFICIENT = 2e-4  # of resistance, per kelvin
@@ -45,7 +46,7 @@ class SimulatedRig:
         self.silent: set[str] = set()
         self.heater_volts = self.heater_amps = 0.0
         self.peak_wall = loop.inlet
-        self.travelled = 0.0  # the sum of the wall's greatest move in each step
+        self.risen = 0.0  # the sum of the wall's greatest rise in each step
         random = Random(seed)
         self._scale = model.chf_scale * (1 + random.uniform(-CHF_SCATTER, CHF_SCATTER))
         self._cold_resistance = model.wiring.resistance * random.uniform(0.96, 1.04)
@@ -61,24 +62,25 @@ class SimulatedRig:
         self._sensed = {tap.name: loop.inlet for tap in self._walls}
         self._failed: dict[str, str] = {}
         self._truths: dict[str, list[float]] = {}
-        self._heater_open = self._resting = False
+        self._heater_open = self._resting = self._struck = False
+        self._near_limit = min((t.trip_above or math.inf for t in self._walls), default=0.0) - 10
         self.warming = self._owed = 0.0
         self._liquid_at = (loop.flow, loop.inlet, loop.pressure)
-        self._liquid = self._coolant()
+        self.liquid = self._coolant()
 
     @property
     def true_chf(self) -> float | None:
         """The hidden CHF on the base, by electrical power. Only for scoring a finished test."""
-        return self._liquid.chf * self._scale if self._dries else None
+        return self.liquid.chf * self._scale if self._dries else None
 
     @property
-    def outlet(self) -> float:
-        liquid, outlet = self._liquid, self.plant.outlet
-        return outlet + float(np.interp(outlet, liquid.even, liquid.true - liquid.even))
+    def in_danger(self) -> bool:
+        """Whether the wall is drying or near its limit, or a fault has struck."""
+        return self._struck or any(self.plant.dry) or max(self.plant.wall) > self._near_limit
 
     @property
     def _dries(self) -> bool:
-        subcooling = self._liquid.saturation - self.loop.inlet
+        subcooling = self.liquid.saturation - self.loop.inlet
         least = self.model.character.least_subcooling
         return not least or subcooling >= least or self.loop.pump_stopped
 
@@ -125,14 +127,15 @@ class SimulatedRig:
         shifted = abs(loop.flow - flow) > 0.002 * flow + 1e-8 or abs(loop.inlet - inlet) > 0.2
         if shifted or abs(loop.pressure / pressure - 1) > 0.002:
             self._liquid_at = (loop.flow, loop.inlet, loop.pressure)
-            self._liquid = self._coolant()
-        power, liquid, before = self.heater_volts * self.heater_amps, self._liquid, list(plant.wall)
+            self.liquid = self._coolant()
+        power, liquid, before = self.heater_volts * self.heater_amps, self.liquid, list(plant.wall)
         plant.step(
             step, power, loop.flow, loop.inlet, liquid, liquid.chf * self._scale, self._dries
         )
         self._drive_heater()
-        moved = max(map(abs, map(float.__sub__, plant.wall, before)))
-        self.travelled += moved
+        moves = list(map(float.__sub__, plant.wall, before))
+        moved = max(map(abs, moves))
+        self.risen += max(*moves, 0.0)
         self._resting = moved * character.longest_step / step < AT_REST and plant.load < 0.995
         self._resting &= (
             abs(plant.flux * self.model.section.base_area - power) <= 0.003 * power + 1e-6
@@ -172,6 +175,7 @@ class SimulatedRig:
 
     def _inject(self, fault: Fault) -> None:
         self._wake()
+        self._struck = True
         if fault.name in THERMOCOUPLE_FAULTS:
             self._failed[fault.target] = fault.name
         elif fault.name == "silent-instrument":
@@ -198,7 +202,7 @@ class SimulatedRig:
 _TRUTHS: dict[str, Callable[[SimulatedRig], float]] = {
     "inlet_temperature": lambda rig: rig.loop.inlet + rig.warming,
     "temperature": lambda rig: rig.loop.inlet + 2 * rig.warming,
-    "outlet_temperature": lambda rig: rig.outlet,
+    "outlet_temperature": lambda rig: rig.liquid.true_temperature(rig.plant.outlet),
     "ambient_temperature": lambda rig: AMBIENT,
     "inlet_pressure": lambda rig: rig.loop.pressure + rig.plant.drop,
     "pressure_drop": lambda rig: rig.plant.drop,
