@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from chfrig.protocols.readings import Array
-from chfrig.protocols.smoothing import Smoother, fill_gaps
+from chfrig.protocols.smoothing import Smoothed, Smoother, fill_gaps
 from chfrig.protocols.step_memory import StepMemory, Stretch
 from chfrig.protocols.trend import Departures, Stage
 
@@ -40,6 +40,14 @@ class Finding(NamedTuple):
     wall: int
     size: float  # kelvin beyond the trend
     level: float  # where the wall was before
+
+
+class _Newest(NamedTuple):
+    """What is known at each of a stage's new samples, and needs no past."""
+
+    times: Array
+    last_slope: Array  # each wall's, against the power, on the step before
+    heat_up: Array  # when each wall was last near its first reading
 
 
 @dataclass(frozen=True)
@@ -72,6 +80,7 @@ class ExcursionDetector:
         self._steps = StepMemory(walls)
         self._stages: list[Stage] = []
         self._start = 0.0
+        self._heat_up = np.full((walls, 1), -1e12)
         self._last_found: dict[tuple[FindingKind, int], float] = {}
 
     def feed(
@@ -103,47 +112,55 @@ class ExcursionDetector:
                 return []
             rows = slice(readable[0], None)
             times, raw, low, high = times[rows], raw[:, rows], low[rows], high[rows]
-            self._smoother = Smoother(raw[:, 0], self.settings.rise)
+            self._smoother = Smoother(raw[:, 0])
             self._start = float(times[0])
         if np.isnan(raw).any():
             raw = fill_gaps(raw, self._smoother.latest)
-        smoothed = self._smoother.smooth(times, raw, not self.settings.power_known)
-        slopes, stretches = self._steps.follow(smoothed[0], high)
-        samples = np.concatenate((times[None], low[None], high[None], *smoothed, slopes))
-        newest = times
-        found = [f for each in stretches for f in self._outgrown(each, times, smoothed, high)]
+        smoothed = self._smoother.smooth(raw)
+        slopes, stretches = self._steps.follow(smoothed.temperature, high)
+        samples = np.concatenate((times[None], low[None], high[None], *smoothed))
+        first = self._smoother.first
+        newest = _Newest(times, slopes, self._heat_ups(times, smoothed.temperature, first))
+        found = [
+            f for each in stretches for f in self._outgrown(each, times, smoothed, high, first)
+        ]
         for depth in range(MOST_STAGES):
             if depth == len(self._stages):
                 self._stages.append(Stage(self._walls, finest=depth == 0))
             stage = self._stages[depth]
             samples = stage.add(samples)
             if stage.moved(self.settings.rise, FALL_BELOW_SATURATION, self.settings.above_peak):
-                found += self._judge(stage.departures(), newest, self._smoother.first, stage.finest)
+                found += self._judge(stage.departures(), newest, first, stage.finest)
             if not samples.size:
                 break
-            newest = stage.completed_at(newest)
+            newest = _Newest(*(each[..., stage.completing] for each in newest))
         return found
 
+    def _heat_ups(self, times: Array, walls: Array, first: Array) -> Array:
+        if self.settings.power_known:
+            return self._heat_up  # it is not needed
+        stamps = np.where(walls < first[:, None] + self.settings.rise, times, self._heat_up[:, -1:])
+        self._heat_up = np.maximum.accumulate(stamps, axis=1)
+        return self._heat_up
+
     def _outgrown(
-        self, stretch: Stretch, times: Array, smoothed: tuple[Array, ...], power: Array
+        self, stretch: Stretch, times: Array, smoothed: Smoothed, power: Array, first: Array
     ) -> list[Finding]:
         """A runaway that takes over from a step at the step's own pace never outruns the trend.
 
         But it does not stop, so it passes all that the step could have brought.
         """
         rows, end, settings = stretch.rows, stretch.end, self.settings
-        rise = smoothed[0][:, rows] - end.walls[:, None]
+        walls = smoothed.temperature[:, rows]
+        rise = walls - end.walls[:, None]
         if settings.plain or rise.max() < 2 * settings.rise:
             return []
-        assert self._smoother is not None
-        secant = (end.walls - np.minimum(self._smoother.first, ROOM))[:, None] / end.power
+        secant = (end.walls - np.minimum(first, ROOM))[:, None] / end.power
         step = np.maximum(power[rows] - end.power, 0.0)
         ceiling = np.maximum(SECANT_MARGIN * secant * step, self._decline(step, end.power))
         ceiling = ceiling + end.creep[:, None] * (stretch.age + np.arange(len(step)))
-        ceiling += 2 * np.hypot(settings.rise, NOISE_SIGMAS * smoothed[2][:, rows])
-        hits = (rise > ceiling) & (
-            smoothed[0][:, rows] >= np.maximum(smoothed[1][:, rows], settings.only_above)
-        )
+        ceiling += 2 * np.hypot(settings.rise, NOISE_SIGMAS * smoothed.noise[:, rows])
+        hits = (rise > ceiling) & (walls >= np.maximum(smoothed.peak[:, rows], settings.only_above))
         firsts = [(int(wall), hits[wall].argmax()) for wall in np.flatnonzero(hits.any(axis=1))]
         return [
             Finding(
@@ -159,8 +176,10 @@ class ExcursionDetector:
     def _decline(self, step: Array, power: Array | float) -> Array:
         return self.settings.least_gain * np.minimum(step, DECLINE * power)
 
-    def _judge(self, trend: Departures, times: Array, first: Array, finest: bool) -> list[Finding]:
-        settings = self.settings
+    def _judge(
+        self, trend: Departures, newest: _Newest, first: Array, finest: bool
+    ) -> list[Finding]:
+        settings, times = self.settings, newest.times
         first = first[:, None, None]
         usable = trend.complete & (trend.lead < LONGEST_LEAD)
         drift = trend.slope * trend.lead
@@ -175,14 +194,15 @@ class ExcursionDetector:
         decline = self._decline(trend.power_rise, trend.power_before)
         roughness = np.hypot(NOISE_SIGMAS * trend.noise, SCATTER_SIGMAS * trend.scatter)
         # Once it boils it rises far less than that, as its last step will have shown.
-        learned = np.minimum(np.maximum(SLOPE_MARGIN * trend.last_slope, gain / SLOPE_MARGIN), gain)
+        shown = SLOPE_MARGIN * newest.last_slope[:, None]
+        learned = np.minimum(np.maximum(shown, gain / SLOPE_MARGIN), gain)
         excess = rise - np.maximum(learned * trend.power_rise, decline)
         if settings.plain:
             return self._first("excursion", usable & (excess > settings.rise), times, rise, trend)
         risen = usable & (excess > np.hypot(settings.rise, roughness))
         risen &= trend.now > np.maximum(trend.peak + settings.above_peak, settings.only_above)
         if not settings.power_known:
-            risen &= self._past_heat_up(trend, first)
+            risen &= self._past_heat_up(trend, first, newest.heat_up[:, None])
 
         fall -= gain * trend.power_fall + roughness
         fallen = fall > np.maximum(FALL_ANYWHERE, 0.35 * (trend.level - ROOM))
@@ -195,14 +215,14 @@ class ExcursionDetector:
             "fall", fallen, times, fall, trend
         )
 
-    def _past_heat_up(self, trend: Departures, first: Array) -> Mask:
+    def _past_heat_up(self, trend: Departures, first: Array, heat_up: Array) -> Mask:
         """Without the power, the first rise from rest is the heater coming on."""
         climbed = trend.level - first - self.settings.rise
-        at_this_rate = trend.slope * (trend.time - trend.lead - trend.heat_up)
+        at_this_rate = trend.slope * (trend.time - trend.lead - heat_up)
         slowing = at_this_rate < np.where(climbed > 25.0, 1.25, 0.8) * climbed
         began_boiling = first > (self.saturation or WATER_BOILS) + 2.0
         settled_in = trend.start - self._start > trend.lead
-        past: Mask = ((trend.start > trend.heat_up) & slowing) | (began_boiling & settled_in)
+        past: Mask = ((trend.start > heat_up) & slowing) | (began_boiling & settled_in)
         return past
 
     def _first(

@@ -64,7 +64,8 @@ class Recent:
         rows = np.column_stack((block.times, block.values))
         group = min(int(1 / (FASTEST_KEPT * self._groups[block.source][0].period)), len(rows))
         if group > 1:
-            rows = rows[len(rows) % group :].reshape(-1, group, rows.shape[1]).mean(axis=1)
+            groups = rows[len(rows) % group :].reshape(-1, group, rows.shape[1])
+            rows = np.einsum("ijk->ik", groups) / group  # several times faster than mean()
         rows[np.isinf(rows)] = np.nan
         table, used = self._tables[block.source], self._rows[block.source]
         if used + len(rows) > len(table):

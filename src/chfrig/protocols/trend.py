@@ -13,7 +13,7 @@ from chfrig.protocols.readings import Array
 
 COARSENING = 4
 # Rows of a packed series, which has one column a sample. After them come one row per wall
-# for each of: temperature, highest so far, noise, when the heat-up began, and its last slope.
+# for each of: temperature, highest so far, and noise.
 TIME, POWER_LOW, POWER_HIGH, SHARED_ROWS = 0, 1, 2, 3
 # (samples from the window's end to the newest, samples in the window)
 FINEST_SCALES = ((2, 16), (4, 16), (8, 32))
@@ -37,8 +37,6 @@ class Departures(NamedTuple):
     scatter: Array  # about the line
     noise: Array
     peak: Array  # the highest reading up to the window's end
-    heat_up: Array
-    last_slope: Array  # against the power, on the step before
     power_before: Array
     power_rise: Array
     power_fall: Array
@@ -53,7 +51,7 @@ class Stage:
         self.finest = finest
         scales = np.array(FINEST_SCALES if finest else COARSE_SCALES)
         self._horizon, self._window = scales[:, :1], scales[:, 1:]
-        self._series = np.empty((SHARED_ROWS + 5 * walls, 0))
+        self._series = np.empty((SHARED_ROWS + 3 * walls, 0))
         self._new = 0
         self._seen = 0
 
@@ -71,12 +69,14 @@ class Stage:
         group = self._series[:, -waiting:][:, :whole]
         if not whole:
             return group
-        means: Array = (group[:, ::4] + group[:, 1::4] + group[:, 2::4] + group[:, 3::4]) / 4
+        pairs = group[:, ::2] + group[:, 1::2]
+        means: Array = (pairs[:, ::2] + pairs[:, 1::2]) / COARSENING
         return means
 
-    def completed_at(self, times: Array) -> Array:
-        """Of the times of the samples last added, those that completed a group."""
-        return times[(self._new - self._seen - 1) % COARSENING :: COARSENING]
+    @property
+    def completing(self) -> slice:
+        """Of the samples last added, those that completed a group."""
+        return slice((self._new - self._seen - 1) % COARSENING, None, COARSENING)
 
     def moved(self, rise: float, fall: float, above_peak: float) -> bool:
         """Whether any new sample is far enough from the rest to be worth a closer look."""
@@ -94,7 +94,7 @@ class Stage:
     def departures(self) -> Departures:
         """The trends behind the samples last added. Arrays are (wall, scale, sample)."""
         series, walls = self._series, self.walls
-        wall_rows = series[SHARED_ROWS:].reshape(5, walls, -1)
+        wall_rows = series[SHARED_ROWS:].reshape(3, walls, -1)
         # Small numbers keep the running sums exact enough.
         time = series[TIME] - series[TIME, -1]
         temperature = wall_rows[0] - wall_rows[0, :, -1:]
@@ -124,8 +124,6 @@ class Stage:
             scatter=np.sqrt(np.maximum(square - level**2 - slope * covariance, 0.0)),
             noise=wall_rows[2][:, last],
             peak=wall_rows[1][:, last],
-            heat_up=wall_rows[3, :, None, HISTORY:],
-            last_slope=wall_rows[4, :, None, HISTORY:],
             power_before=before,
             power_rise=np.maximum(high - mean[2], 0.0) + OLDER_STEPS * (mean[2] - before),
             power_fall=np.maximum(np.maximum(mean[3], older[1]) - series[POWER_LOW, newest], 0.0),
