@@ -89,6 +89,13 @@ def test_an_excursion_is_bracketed_from_the_last_stable_point(plan):
     assert toy.campaign.results[0].bracket == pytest.approx((448, 672))
 
 
+def test_every_cut_is_one_alarm_whoever_decided_it(plan):
+    by_guard, by_runner = Toy(plan).at_step(1).excursion(), Toy(plan).run()
+    for toy, reason in ((by_guard, "excursion"), (by_runner, "power_limit")):
+        alarms = [r for r in toy.records if isinstance(r, Event) and r.kind == "alarm"]
+        assert [(alarm.test, alarm.data["reason"]) for alarm in alarms] == [(0, reason)]
+
+
 def test_a_point_that_later_runs_away_at_the_same_power_was_not_stable(plan):
     toy = Toy(plan).at_step(2)
     toy.campaign.trial.set_power(672.0, toy.now)

@@ -10,7 +10,7 @@ from chfrig.protocols.interlock import Alarm, Demand
 from chfrig.protocols.loop import Loop
 from chfrig.protocols.plan import Conditions, Plan
 from chfrig.protocols.readings import Block
-from chfrig.protocols.records import Event, Prompt, Record, Result, State
+from chfrig.protocols.records import Event, Prompt, Record, Result, State, alarm_event
 from chfrig.protocols.steady import Recent
 from chfrig.protocols.stepping import Planner
 from chfrig.protocols.trial import Trial
@@ -102,8 +102,7 @@ class Campaign:
 
     def end(self, alarm: Alarm) -> None:
         """End the present test, or the run if it has not begun."""
-        data = {"reason": alarm.reason, "channel": alarm.channel}
-        self._event(alarm.time, "alarm", alarm.detail, data)
+        self._emit(alarm_event(alarm, self.trial.test if self.trial else None))
         if self.trial is None and self._state is not State.DONE:
             self._begin_test(alarm.time)  # so that the run ends with a result that says why
             assert self.trial is not None
@@ -188,7 +187,7 @@ class Campaign:
             self._event(now, "warning", f"The campaign {kind} with tests left: {self.halt.detail}.")
         elif self._waiting:
             self._enter(State.CHECK, "before the next test", now)
-            self._to_confirm = [VARIAC_DOWN] * (self.plan.control == "hand_turned")
+            self._to_confirm = [VARIAC_DOWN] if self.plan.control == "hand_turned" else []
 
     def _neighbour(self, conditions: Conditions) -> float | None:
         """The CHF that the nearest finished test suggests here."""

@@ -28,13 +28,8 @@ class Curve:
         self.ending: Alarm | None = None  # why the newest point ends the test, if it does
         self.flow = loop.value("mass_flow", cold)
         self.pressure = loop.value("outlet_pressure", cold)
-        self._test, self._plan, self._loop, self._planner, self._cold = (
-            test,
-            plan,
-            loop,
-            planner,
-            cold,
-        )
+        self._test, self._plan, self._loop, self._planner = test, plan, loop, planner
+        self._cold = cold
         self._inlets = [loop.value("inlet_temperature", cold)]
         threshold = plan.gradient_below or USUAL_THRESHOLD
         self._criteria = {name: GradientCriterion(threshold) for name in plan.outlets}
@@ -48,10 +43,8 @@ class Curve:
         plan, loop = self._plan, self._loop
         flux = power / plan.section.base_area
         self.saturation = loop.saturation(stats)
-        self.flow, self.pressure = (
-            loop.value("mass_flow", stats),
-            loop.value("outlet_pressure", stats),
-        )
+        self.flow = loop.value("mass_flow", stats)
+        self.pressure = loop.value("outlet_pressure", stats)
         walls = {
             name: float(plan.section.wall_temperature(stats[name].mean, flux))
             for name in plan.outlets
@@ -88,6 +81,15 @@ class Curve:
         self.ending = self._dead_wall(point) or self._criterion(now, met, superheat)
         self.points.append(point)
         return point
+
+    def upset(self, now: float, stats: dict[str, Stats]) -> Alarm | None:
+        """A loop that is far from where it was at the last point, though within its limits."""
+        meter, gauge = self._plan.channel("mass_flow"), self._plan.channel("outlet_pressure")
+        if meter and meter.name in stats and stats[meter.name].mean < self.flow / 2:
+            return Alarm(now, "flow_lost", meter.name, "the flow fell to less than half")
+        if gauge and gauge.name in stats and stats[gauge.name].mean > 2 * self.pressure:
+            return Alarm(now, "pressure_rise", gauge.name, "the outlet pressure has doubled")
+        return None
 
     def _criterion(self, now: float, met: list[str], superheat: float) -> Alarm | None:
         if met and self._plan.gradient_below:

@@ -21,6 +21,7 @@ class Happening(NamedTuple):
     kind: Literal["excursion", "gradient", "sensor_fault", "steady", "spike"]
     channel: str
     detail: str
+    fell: bool = False  # a sensor fault that may be only the wall cooling
 
 
 class WallPlayback:
@@ -64,7 +65,8 @@ class WallPlayback:
             for finding in self._watch.feed(times[rows], wall[rows, None], low[rows], high[rows]):
                 if resting[start] < RESTING or finding.kind == "stuck":
                     kind, detail = describe(finding)
-                    found.append(Happening(finding.time, kind, self.name, detail))
+                    fell = finding.kind == "fall"
+                    found.append(Happening(finding.time, kind, self.name, detail, fell))
         return found
 
     def _resting(self, power: Array) -> Array:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any, Literal
 
+from chfrig.protocols.interlock import Alarm
 from chfrig.protocols.plan import Conditions
 from chfrig.protocols.steady import Stats
 
@@ -40,6 +41,11 @@ class Event:
     text: str
     test: int | None = None
     data: dict[str, Any] = field(default_factory=dict)
+
+
+def alarm_event(alarm: Alarm, test: int | None) -> Event:
+    data = {"reason": alarm.reason, "channel": alarm.channel}
+    return Event(alarm.time, "alarm", alarm.detail, test, data)
 
 
 @dataclass(frozen=True)

@@ -3,17 +3,19 @@
 import math
 from collections.abc import Callable
 
+from chfrig.protocols.cooling import has_cooled, stayed_up
 from chfrig.protocols.curve import Curve
 from chfrig.protocols.interlock import CLEARABLE, Alarm
 from chfrig.protocols.loop import Loop
 from chfrig.protocols.plan import Plan
-from chfrig.protocols.records import Event, Prompt, Record, Result, State
+from chfrig.protocols.records import Event, Prompt, Record, Result, State, alarm_event
 from chfrig.protocols.steady import Recent, Stats, Steadiness, steadiness
 from chfrig.protocols.stepping import Planner
 from chfrig.protocols.verdict import Verdict, judge, waiting_time
 
 LOOKS_PER_WINDOW = 40
 STILL_CLIMBING = 10  # times the drift limit
+CAMPAIGN_GOES_ON = CLEARABLE | {"gradient", "superheat_limit", "power_limit", "skipped"}
 ENDING = (State.TRIPPED, State.COOL, State.DONE)
 
 
@@ -61,12 +63,7 @@ class Trial:
 
     def cut(self, alarm: Alarm) -> None:
         """End the test, from any state."""
-        if alarm.reason not in CLEARABLE | {
-            "gradient",
-            "superheat_limit",
-            "power_limit",
-            "skipped",
-        }:
+        if alarm.reason not in CAMPAIGN_GOES_ON:
             self.halt = self.halt or alarm
         if self.state is State.TRIPPED:
             self._alarms.append(alarm)
@@ -108,6 +105,11 @@ class Trial:
         elif self.state is State.HOLD and not self.manual:
             self._step(now)
 
+    def _end(self, alarm: Alarm) -> None:
+        """A cut of the test's own deciding, recorded like one of the guard's."""
+        self._emit(alarm_event(alarm, self.test))
+        self.cut(alarm)
+
     def _enter(self, state: State, reason: str, now: float) -> None:
         data = {"from": self.state.value, "to": state.value}
         self._emit(Event(now, "state", f"{state.value}: {reason}", self.test, data))
@@ -135,13 +137,13 @@ class Trial:
         elif now - self._entered > self._plan.tolerances.timeout and self.steadiness:
             _, channel, why = self.steadiness
             detail = f"the conditions were not reached in time ({channel}: {why})"
-            self.cut(Alarm(now, "conditions_not_reached", channel, detail))
+            self._end(Alarm(now, "conditions_not_reached", channel, detail))
 
     def _step(self, now: float) -> None:
         area = self._plan.section.base_area
         flux = self.planner.after(self.power / area)
         if flux is None:
-            self.cut(Alarm(now, "power_limit", None, "the highest allowed power was reached"))
+            self._end(Alarm(now, "power_limit", None, "the highest allowed power was reached"))
         else:
             self._step_to(flux * area, self.planner.cause or "next step", now)
 
@@ -168,34 +170,30 @@ class Trial:
         elif self._plan.control == "automatic" and meter and waited > 10 + 10 * meter.period:
             detail = f"the supply gives {measured:.4g} W of the {self.power:.4g} W asked for"
             at_its_limit = 0.9 * self._asked < measured < self.power
-            self.cut(Alarm(now, "power_limit" if at_its_limit else "power_not_set", None, detail))
+            self._end(Alarm(now, "power_limit" if at_its_limit else "power_not_set", None, detail))
         elif waited > self._plan.tolerances.timeout:
-            self.cut(Alarm(now, "power_not_set", None, "the heater was not set in time"))
+            self._end(Alarm(now, "power_not_set", None, "the heater was not set in time"))
 
     def _settle(self, now: float) -> None:
         assert self.curve is not None
         settings = self._plan.steady
         stats, steady = self._look(now, self.curve.boiling or self._above_saturation())
-        meter, gauge = self._plan.channel("mass_flow"), self._plan.channel("outlet_pressure")
-        if meter and meter.name in stats and stats[meter.name].mean < self.curve.flow / 2:
-            self.cut(Alarm(now, "flow_lost", meter.name, "the flow fell to less than half"))
-        elif gauge and gauge.name in stats and stats[gauge.name].mean > 2 * self.curve.pressure:
-            self.cut(Alarm(now, "pressure_rise", gauge.name, "the outlet pressure has doubled"))
+        if upset := self.curve.upset(now, stats):
+            self._end(upset)
         elif steady:
             self._record(now, stats, [], "steady")
         elif now - self._entered > max(settings.timeout, settings.window):
-            drifts = {w.name: stats[w.name].drift for w in self._plan.walls if w.name in stats}
-            climbing = [
-                n for n, drift in drifts.items() if drift > STILL_CLIMBING * settings.max_drift
-            ]
-            flags = ["unsettled"] + ["off_target"] * bool(
-                self._loop.amiss(stats, self.curve.boiling)
-            )
-            if climbing:
-                detail = f"{climbing[0]} was still climbing when the step timed out"
-                self.cut(Alarm(now, "never_settled", climbing[0], detail))
-            else:
-                self._record(now, stats, flags, "the step timed out")
+            self._time_out(now, stats, self.curve.boiling)
+
+    def _time_out(self, now: float, stats: dict[str, Stats], boiling: bool) -> None:
+        fastest = STILL_CLIMBING * self._plan.steady.max_drift
+        for wall in self._plan.walls:
+            if wall.name in stats and stats[wall.name].drift > fastest:
+                detail = f"{wall.name} was still climbing when the step timed out"
+                self._end(Alarm(now, "never_settled", wall.name, detail))
+                return
+        flags = ["unsettled", "off_target"] if self._loop.amiss(stats, boiling) else ["unsettled"]
+        self._record(now, stats, flags, "the step timed out")
 
     def _above_saturation(self) -> bool:
         saturation = self.curve.saturation if self.curve else None
@@ -212,7 +210,7 @@ class Trial:
         power = stats[meter.name].mean if meter and meter.name in stats else self.power
         self._emit(self.curve.add(now, power, stats, flags))
         if self.curve.ending:
-            self.cut(self.curve.ending)
+            self._end(self.curve.ending)
         elif self.manual or self.paused:
             self._enter(State.HOLD, "the operator has the power", now)
         else:
@@ -232,30 +230,12 @@ class Trial:
             self._enter(State.COOL, verdict.cause.detail, now)
 
     def _cool(self, now: float) -> None:
-        """Cool is rewetted: every wall below saturation, or back at the liquid's temperature."""
         assert self._verdict is not None
-        stats = self._recent.stats(now - 1)
-        liquid = self._loop.value("inlet_temperature", stats)
-        ceilings = [
-            c for c in (liquid + 5, (self._loop.saturation(stats) or math.nan) - 5) if c > 0
-        ]
-        walls = [stats[wall.name] for wall in self._plan.walls if wall.name in stats]
-        if walls and ceilings:
-            cool = all(wall.mean < max(ceilings) for wall in walls)
-        else:  # nothing to compare: wait for the walls to come to rest
-            rest = self._recent.stats(now - self._plan.steady.window)
-            still = steadiness(rest, self._plan.walls, self._plan.steady).ratio <= 1
-            cool = still and now - self._entered > self._plan.steady.window
+        cool = has_cooled(self._plan, self._loop, self._recent, now, self._entered)
         if not cool and now - self._entered > self._plan.cool_timeout:
             self.halt = self.halt or Alarm(now, "not_cooled", None, "the wall did not cool down")
-            cause = self._verdict.cause
-            if cause.level and cause.channel in stats and stats[cause.channel].mean > cause.level:
-                detail = (
-                    f"{cause.channel} jumped, and stayed up with the heater off; has it failed?"
-                )
-                self._verdict = Verdict(
-                    "fault", cause._replace(reason="sensor_fault", detail=detail)
-                )
+            if failure := stayed_up(self._verdict.cause, self._recent, now):
+                self._verdict = Verdict("fault", failure)
         if self.halt:
             self._finish(now, self.halt.detail)
         elif cool and self._should_refine(self._verdict):

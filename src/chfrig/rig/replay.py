@@ -147,10 +147,10 @@ def replay(log: Log, columns: Columns, criteria: Criteria) -> Replayed:
 
 def _without_cooling(events: list[Happening], walls: int) -> list[Happening]:
     """With no power column, a fall after CHF, or of every wall at once, is the heater going off."""
-    falls = [event for event in events if event.detail.startswith("fell")]
+    falls = [event for event in events if event.fell]
     together = walls > 1 and len(falls) == walls and np.ptp([fall.time for fall in falls]) < 10
     tripped = min((event.time for event in events if event.kind == "excursion"), default=np.inf)
-    return [e for e in events if e not in falls or not (together or e.time > tripped)]
+    return [e for e in events if not e.fell or not (together or e.time > tripped)]
 
 
 def _caveats(columns: Columns, criteria: Criteria) -> Iterator[str]:

@@ -52,7 +52,9 @@ class Guard:
 
     def never_reached(self) -> list[str]:
         """The instruments that should vouch for the heater's being off, but did not connect."""
-        needed = [worker.name for worker in self._heating] + [self._meter] * (not self._can_cut)
+        needed = [worker.name for worker in self._heating]
+        if not self._can_cut:
+            needed.append(self._meter)
         return [
             name
             for name, found in self.connections().items()
@@ -81,8 +83,11 @@ class Guard:
 
     def demand(self, demand: Demand) -> None:
         with self._lock:
+            was_on = self._core.interlock.power > 0
             self._core.demand(demand, self.now())
             self._publish()
+            if was_on and not self._core.interlock.power:  # the runner's own cut, as by gradient
+                self._keep_traces(self.now())
 
     def trip(self, reason: str, detail: str) -> None:
         with self._lock:
@@ -147,15 +152,18 @@ class Guard:
     def _unconfirmed(self) -> list[str]:
         blind = not self._can_cut and not self._core.power_known(self.now())
         silent = [worker.name for worker in self._heating if not worker.confirmed_off.is_set()]
-        return silent + [self._meter] * (blind and self._meter not in silent)
+        return [*silent, self._meter] if blind and self._meter not in silent else silent
 
     def _on_trip(self, alarm: Alarm) -> None:
         self._cut_all()
         time.sleep(0)  # lets the cutting threads run before anything else is worked out
         self._recut_at = self.now()
-        for worker in self._workers.values():
-            worker.keep_trace(alarm.time)
+        self._keep_traces(alarm.time)
         self.news.set()
+
+    def _keep_traces(self, cut_at: float) -> None:
+        for worker in self._workers.values():
+            worker.keep_trace(cut_at)
 
     def _cut_all(self) -> None:
         for worker in self._heating:

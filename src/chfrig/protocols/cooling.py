@@ -1,0 +1,34 @@
+"""Whether the wall has cooled and rewetted after a cut, so that it may be heated again."""
+
+from chfrig.protocols.interlock import Alarm
+from chfrig.protocols.loop import Loop
+from chfrig.protocols.plan import Plan
+from chfrig.protocols.steady import Recent, steadiness
+
+MARGIN = 5.0
+LOOK_BACK = 1.0
+
+
+def has_cooled(plan: Plan, loop: Loop, recent: Recent, now: float, since: float) -> bool:
+    """Every wall is below saturation, or back at the liquid's temperature."""
+    stats = recent.stats(now - LOOK_BACK)
+    inlet, saturation = loop.value("inlet_temperature", stats), loop.saturation(stats)
+    ceilings = [inlet + MARGIN] if inlet > 0 else []
+    if saturation:
+        ceilings.append(saturation - MARGIN)
+    walls = [stats[wall.name] for wall in plan.walls if wall.name in stats]
+    if walls and ceilings:
+        return all(wall.mean < max(ceilings) for wall in walls)
+    # With nothing to compare, wait for the walls to come to rest.
+    window = recent.stats(now - plan.steady.window)
+    still = steadiness(window, plan.walls, plan.steady).ratio <= 1
+    return still and now - since > plan.steady.window
+
+
+def stayed_up(cause: Alarm, recent: Recent, now: float) -> Alarm | None:
+    """A reading that jumped, and does not come down without heat, was its sensor failing."""
+    found = recent.stats(now - LOOK_BACK).get(cause.channel or "")
+    if not (cause.level and found and found.mean > cause.level):
+        return None
+    detail = f"{cause.channel} jumped, and stayed up with the heater off; has it failed?"
+    return cause._replace(reason="sensor_fault", detail=detail)
