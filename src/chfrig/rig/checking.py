@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections import Counter
 from typing import Any
 
 from chfrig.protocols.interlock import Demand
@@ -17,10 +18,7 @@ from chfrig.rig.units import from_si
 
 def check_rig(setup: Setup, seconds: float) -> dict[str, Any]:
     """What `chfrig check --json` prints."""
-    recent, scans = (
-        Recent(setup.plan.channels, seconds + 60),
-        dict.fromkeys((c.source for c in setup.plan.channels), 0),
-    )
+    recent, scans = Recent(setup.plan.channels, seconds + 60), Counter[str]()
     link = GuardLink(setup.guard, setup.rig.rig.name, None)
     try:
         with stopping_on_signals(link.trip):
@@ -43,12 +41,12 @@ def check_rig(setup: Setup, seconds: float) -> dict[str, Any]:
     problems = (
         ["stopped while connecting"] if link.stopped else connection_errors(setup, instruments)
     )
-    problems += [] if problems else [alarm.detail for alarm in alarms]
+    problems = problems or [alarm.detail for alarm in alarms]
     asked = {
         station.spec.name: station.spec.rate for station in setup.wiring.stations if station.taps
     }
     for name, found in instruments.items():
-        if not found.error and scans.get(name, 0) < 0.8 * asked.get(name, 0) * span - 1:
+        if not found.error and scans[name] < 0.8 * asked.get(name, 0) * span - 1:
             problems.append(
                 f"{name} gives {scans[name] / span:.3g} readings a second, not {asked[name]:g}. Lower its rate."
             )

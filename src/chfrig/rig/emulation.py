@@ -34,9 +34,8 @@ class Emulation:
                     f"{setup.sources.rig_name}: instruments.{name}: this driver has no emulator. Use `run --sim`."
                 )
         self.ports: dict[str, int] = {}
-        self.moved: dict[
-            str, tuple[str, str]
-        ] = {}  # by instrument: the key that changed, and to what
+        # By instrument: the key that changed, and to what.
+        self.moved: dict[str, tuple[str, str]] = {}
         try:
             self.live = live_rig(setup, options)
         except InstrumentError as error:
@@ -46,7 +45,8 @@ class Emulation:
             key, template = _address_form(spec)
             found = LOOPBACK.fullmatch(str(spec.options.get(key, spec.address)).strip())
             wanted = int(found[1]) if found and not any_ports else 0
-            wanted *= wanted not in self.ports.values()  # two devices behind one gateway
+            if wanted in self.ports.values():  # two devices behind one gateway
+                wanted = 0
             try:
                 self.ports[name] = emulator.start(wanted)
             except (OSError, RuntimeError, OverflowError, InstrumentError) as error:

@@ -44,7 +44,9 @@ def acknowledgements(setup: Setup, instruments: Instruments | None) -> list[str]
             asked.append(
                 "No instrument's watchdog covers the preheater: if this PC dies, it stays on."
             )
-    return asked + [VARIAC_DOWN] * (setup.plan.control == "hand_turned")
+    if setup.plan.control == "hand_turned":
+        asked.append(VARIAC_DOWN)
+    return asked
 
 
 def connection_errors(setup: Setup, instruments: Instruments) -> list[str]:
@@ -61,11 +63,8 @@ def reaction_time(setup: Setup) -> float:
     The scan under way has just missed it, the next sees it, and the one after confirms it.
     """
     walls = setup.guard.interlock.walls
-    return (
-        3 * max(wall.period for wall in setup.plan.walls)
-        + GUARD_TAKES
-        + walls.spike_time * bool(walls.spike_size)
-    )
+    tolerated = walls.spike_time if walls.spike_size else 0.0
+    return 3 * max(wall.period for wall in setup.plan.walls) + GUARD_TAKES + tolerated
 
 
 def _unprotected(setup: Setup) -> Iterator[str]:

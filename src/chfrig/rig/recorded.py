@@ -30,7 +30,8 @@ def open_recorded(path: Path, options: ReadOptions) -> Iterator[tuple[Log, Setup
     if is_run_file(path):
         with RunReader(path) as run:
             log = as_log(run)
-            log.notes += [SIMULATED] * run.synthetic
+            if run.synthetic:
+                log.notes.append(SIMULATED)
             yield log, build_setup(run.sources)
         return
     log, beside = open_log(path, options), setup_beside(path)

@@ -17,7 +17,7 @@ from chfrig.rig.guard.core import Report
 from chfrig.rig.link import Link
 from chfrig.rig.results import heat_loss, summarise
 from chfrig.rig.runfile.recorder import Recorder
-from chfrig.rig.runfile.writer import Finished, Item, Trace
+from chfrig.rig.runfile.writer import Finished, Trace
 
 Observer = Callable[[Event | Point | Finished], None]
 
@@ -63,9 +63,6 @@ class Runner:
         """Record a warning from any thread."""
         self._warnings.append(text)
 
-    def announce(self, events: Sequence[Event]) -> None:
-        self._hand_out(list(events))
-
     def run(self) -> list[Finished]:
         """To the end. However this is left, the heater has been switched off."""
         try:
@@ -73,13 +70,16 @@ class Runner:
                 self._take(self.link.exchange(self.demand))
                 self._serve()
                 self.demand = self.campaign.advance(self.now)
-                self._hand_out([self._finished(record) for record in self.campaign.take_records()])
+                self.announce([self._finished(record) for record in self.campaign.take_records()])
         finally:
             self.warning = self.link.close()
             self._take(self.link.remainder()._replace(alarms=[]))
-            text = self.warning or "The run has ended with the heater off."
-            self.announce([Event(self.now, "danger", text)] if self.warning else [])
-            self.announce([Event(self.now, "end", "The run has ended." if self.warning else text)])
+            if self.warning:
+                self.announce([Event(self.now, "danger", self.warning)])
+            text = (
+                "The run has ended." if self.warning else "The run has ended with the heater off."
+            )
+            self.announce([Event(self.now, "end", text)])
             self._ended = True
             self._serve_requests()
         return self.finished
@@ -93,7 +93,7 @@ class Runner:
             self.campaign.alarm(alarm)
         for notice in report.notices:
             test = self.campaign.trial.test if self.campaign.trial else None
-            self._hand_out([Event(notice.time, notice.reason, notice.detail, test)])
+            self.announce([Event(notice.time, notice.reason, notice.detail, test)])
         if self._recorder:
             self._recorder.add(Trace(block) for block in report.traces)
             if self._recording and (failure := self._recorder.failure):
@@ -127,7 +127,7 @@ class Runner:
         except ValueError as error:
             return {"ok": False, "error": str(error)}
         self._store(blocks)
-        self._hand_out([event])
+        self.announce([event])
         return {"ok": True}
 
     def _finished(self, record: Record) -> Event | Point | Finished:
@@ -157,10 +157,10 @@ class Runner:
         )
         return flux * (1 - heat_loss(self.setup, point) / point.power)
 
-    def _hand_out(self, items: list[Event | Point | Finished]) -> None:
+    def announce(self, items: Sequence[Event | Point | Finished]) -> None:
+        """Store them, and tell the observers."""
         if self._recorder:
-            stored: list[Item] = list(items)
-            self._recorder.add(stored)
+            self._recorder.add(items)
         for item in items:
             for observer in self._observers:
                 observer(item)

@@ -14,7 +14,6 @@ from typing import Any, NamedTuple
 from filelock import Timeout
 
 from chfrig import __version__
-from chfrig.drivers.catalogue import EMULATOR_MARK
 from chfrig.protocols.campaign import Campaign, is_finished
 from chfrig.protocols.interlock import CLEARABLE
 from chfrig.protocols.plan import Conditions
@@ -28,6 +27,7 @@ from chfrig.rig.guard.messages import Connected
 from chfrig.rig.link import Link
 from chfrig.rig.notify import Notifier
 from chfrig.rig.precheck import acknowledgements, cautions, connection_errors
+from chfrig.rig.runfile.format import is_emulated
 from chfrig.rig.runfile.reader import RunReader
 from chfrig.rig.runfile.recorder import Recorder
 from chfrig.rig.runfile.writer import Finished, RunWriter, claim
@@ -118,7 +118,7 @@ class Session:
                 watchers = list(observers)
                 runner = Runner(setup, campaign, link, bool(self.simulated), recorder, watchers)
                 runner.now = past.resumed_at if past else 0.0
-                runner.emulated = any(EMULATOR_MARK in text for text in self._identities().values())
+                runner.emulated = is_emulated(meta)
                 # Whoever sent us a simulated run file does not get to run a command here.
                 if setup.protocol.notify and not (past and self.simulated):
                     notifier = Notifier(
@@ -176,16 +176,17 @@ class Session:
         if self.simulated and not self.simulated.attended:
             return []
         asked = acknowledgements(self.setup, None if self.simulated else self._instruments)
-        return asked + ["The campaign will go on, and the heater will be powered."] * bool(
-            self._past
-        )
+        if self._past:
+            asked.append("The campaign will go on, and the heater will be powered.")
+        return asked
 
     def _opening(self, now: float, questions: list[str], stack: ExitStack) -> list[Event]:
         """The pre-run check, as the run's first events."""
         lines = [
             ("instrument", f"{name}: {identity}") for name, identity in self._identities().items()
         ]
-        lines += [("operator", f"resumed with chfrig {__version__}")] * bool(self._past)
+        if self._past:
+            lines.append(("operator", f"resumed with chfrig {__version__}"))
         lines += [("warning", text) for text in cautions(self.setup, self._instruments)]
         if self._yes:
             lines += [("warning", f"{question} (acknowledged by --yes)") for question in questions]

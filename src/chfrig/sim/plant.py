@@ -151,7 +151,8 @@ class Plant:
                     front = (
                         load > 1 or dry[node] > 0 if node == outlet else dry[path[rank + 1]] > 0.3
                     )
-                    dry[node] = min(dry[node] + rate * front, 1.0)
+                    if front:
+                        dry[node] = min(dry[node] + rate, 1.0)
                 elif wall[node] < saturation + LEIDENFROST or not rank or not dry[path[rank - 1]]:
                     dry[node] = max(dry[node] - 2 * rate, 0.0)
 

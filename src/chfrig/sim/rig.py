@@ -164,7 +164,8 @@ class SimulatedRig:
         volts, mean = self.volts, self.plant.wall_at(None)
         if "heater" in self.shares:
             volts = self.shares["heater"] * self.model.wiring.full_scale
-        volts *= self.shares.get("contactor", 1.0) > 0.5
+        if self.shares.get("contactor", 1.0) <= 0.5:
+            volts = 0.0
         resistance = self._cold_resistance * (1 + CARTRIDGE_COEFFICIENT * (mean - AMBIENT))
         if self._thermometer:
             sensor = self._thermometer.sensor

@@ -1,11 +1,14 @@
 """The tables of a run file, and how records are stored in them. docs/run-file.md describes it."""
 
 import json
+from collections.abc import Mapping
 from dataclasses import asdict
 from datetime import datetime
+from itertools import chain, count
 from pathlib import Path
 from typing import Any
 
+from chfrig.drivers.catalogue import EMULATOR_MARK
 from chfrig.protocols.plan import Conditions
 from chfrig.protocols.records import Point, Result
 from chfrig.protocols.steady import Stats
@@ -33,9 +36,15 @@ CREATE TABLE results (test INTEGER NOT NULL, result TEXT NOT NULL, summary TEXT 
 
 
 def default_path(rig: str, simulated: bool) -> Path:
-    name = f"{Path(rig).stem}{'-sim' * simulated}-{datetime.now():%Y%m%d-%H%M%S}"
-    candidates = (Path(f"{name}{f'-{n}' * (n > 1)}{SUFFIX}") for n in range(1, 10_000))
-    return next(path for path in candidates if not path.exists())
+    stem = f"{Path(rig).stem}-sim" if simulated else Path(rig).stem
+    stem += f"-{datetime.now():%Y%m%d-%H%M%S}"
+    names = chain([stem], (f"{stem}-{number}" for number in count(2)))
+    return next(path for name in names if not (path := Path(name + SUFFIX)).exists())
+
+
+def is_emulated(meta: Mapping[str, Any]) -> bool:
+    """Whether any of a run's instruments was one of chfrig's own emulators."""
+    return any(EMULATOR_MARK in identity for identity in meta.get("instruments", {}).values())
 
 
 def is_run_file(path: Path) -> bool:

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from chfrig.drivers.catalogue import EMULATOR_MARK
 from chfrig.protocols.readings import Array, Block
 from chfrig.protocols.records import Event, Point
 from chfrig.rig.config.sources import Sources
@@ -18,6 +17,7 @@ from chfrig.rig.runfile.format import (
     APPLICATION_ID,
     ROW,
     VERSION,
+    is_emulated,
     is_run_file,
     point_from_json,
     result_from_json,
@@ -66,9 +66,7 @@ class RunReader:
                 k: json.loads(v) for k, v in self._rows("SELECT * FROM meta")
             }
             self.simulated: bool = self.meta["simulated"]
-            self.emulated = any(
-                EMULATOR_MARK in text for text in self.meta.get("instruments", {}).values()
-            )
+            self.emulated = is_emulated(self.meta)
             self.sources = Sources(**self.meta["sources"])
             self.channels = [StoredChannel(**each) for each in self.meta["channels"]]
         self.groups: dict[str, list[StoredChannel]] = {}
