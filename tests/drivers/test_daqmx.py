@@ -12,13 +12,14 @@ import pytest
 from nidaqmx.constants import AcquisitionType
 
 from chfrig.drivers.capabilities import InstrumentError
+from chfrig.drivers.catalogue import EMULATOR_MARK
 from chfrig.drivers.daqmx import NiDaqmx
 from chfrig.drivers.loading import make_driver
 from chfrig.drivers.specs import Input, InstrumentSpec, Output
 from chfrig.sim.emulators.daqmx import DaqmxEmulator
 from chfrig.sim.emulators.daqmx_calls import Calls
 from chfrig.sim.emulators.daqmx_hardware import Refusal
-from chfrig.sim.emulators.port import EMULATED
+from tests.drivers.scpi_bench import until
 
 CONTACTOR = Output("port0/line0", "digital", 0, 1, off=0.0)
 HEATER = Output("ao0", "voltage", 0, 10, off=0.0)
@@ -45,13 +46,6 @@ class Bench:
 
     def heard(self, command):
         self.commands.append(command.split()[0])
-
-
-def until(condition):
-    deadline = time.monotonic() + 10
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.005)
 
 
 @pytest.fixture
@@ -94,7 +88,7 @@ def test_every_kind_of_input_reads_in_its_own_column(rig):
     }
     driver, bench = rig(inputs, sample_rate=1000.0)
     values, period = driver.read_samples()
-    assert EMULATED in bench.identity
+    assert EMULATOR_MARK in bench.identity
     assert period == 0.001
     assert len(values) and len(values) % 20 == 0
     assert (values == list(inputs.values())).all()

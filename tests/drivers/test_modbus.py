@@ -16,11 +16,12 @@ from pymodbus.server import ModbusTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 
 from chfrig.drivers.capabilities import InstrumentError
+from chfrig.drivers.catalogue import EMULATOR_MARK
 from chfrig.drivers.loading import make_driver
 from chfrig.drivers.modbus_map import Order, Register
 from chfrig.drivers.specs import Input, InstrumentSpec, Output
 from chfrig.sim.emulators.modbus import ModbusEmulator
-from chfrig.sim.emulators.port import EMULATED
+from tests.drivers.scpi_bench import until
 
 REGISTERS = {
     "flow": {"address": 0},
@@ -72,13 +73,6 @@ class Bench:
         self.commands.append(command)
 
 
-def until(condition):
-    deadline = time.monotonic() + 10
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.002)
-
-
 @pytest.fixture
 def rig():
     made = []
@@ -114,7 +108,7 @@ def test_the_four_orders_of_a_float(order, words):
 def test_it_turns_off_first_then_reads_and_writes(rig):
     driver, bench = rig()
     assert bench.commands[:2] == ["05 00 03 00 00", "06 00 0a 00 00"]
-    assert EMULATED in bench.identity
+    assert EMULATOR_MARK in bench.identity
     assert driver.read() == READINGS
     assert driver.arm().watchdog is None and driver.is_off()
     for name, signal in [("preheater", 42.5), ("relay", 1.0), ("pump", 7.5)]:
@@ -312,7 +306,7 @@ def bus():
 
 
 def test_devices_on_one_port_take_turns(bus):
-    assert EMULATED in bus.plc.open()
+    assert EMULATOR_MARK in bus.plc.open()
     bus.meter.open()
     with ThreadPoolExecutor() as pool:
         plc, flows = pool.map(lambda it: [it.read() for _ in range(15)], [bus.plc, bus.meter])
@@ -348,6 +342,31 @@ def test_a_cut_takes_the_bus_from_a_silent_device(bus):
         bus.plc.cut()
         assert bus.benches[1].outputs["relay"] == 0
         assert read.result(timeout=10) == [7.0]
+
+
+def test_a_write_that_waits_for_the_bus_is_not_sent_after_a_cut(bus):
+    bus.plc.open()
+    bus.meter = make_driver(changed(bus.specs[2], timeout=30.0))
+    bus.meter.open()
+    written = []
+    bus.benches[1].set_output = lambda name, signal: written.append(signal)
+    bus.mishaps.append("late")
+    with ThreadPoolExecutor() as pool:
+        pool.submit(bus.meter.read)
+        until(lambda: bus.withheld)
+        write = pool.submit(bus.plc.write, "relay", 1.0)
+        until(lambda: len(bus.plc._link._bus._queue) == 2)
+        bus.plc.cut()
+        write.result(timeout=10)
+    assert set(written) == {0.0}
+
+
+def test_after_a_trip_only_what_heats_is_withheld(rig):
+    driver, bench = rig()
+    driver.withhold_while(lambda: True)
+    driver.write("relay", 1.0)
+    driver.write("pump", 20.0)
+    assert bench.outputs == {"relay": 0.0, "preheater": 0.0, "pump": 20.0}
 
 
 @pytest.mark.skipif(os.name != "posix", reason="a port is a path only there")

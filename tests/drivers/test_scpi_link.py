@@ -42,6 +42,16 @@ def test_anything_else_is_an_error(reply):
         replies.number(reply, "V")
 
 
+@pytest.mark.parametrize("reply", ["LAMBDA,GEN40-38", "TTi,CPX400,0,1.0", "HP,6632B", "Lab meter"])
+def test_an_identity_may_have_only_short_words(reply):
+    assert replies.is_identity(reply)
+
+
+@pytest.mark.parametrize("reply", ["OK", "E04", "NAN,INF,1.0", "12.5V, 33.3A", '0,"No error"', ""])
+def test_a_late_reply_is_no_identity(reply):
+    assert not replies.is_identity(reply)
+
+
 @quick
 @given(st.text() | st.text("0123456789+-.eE, VmNAIF_\x1c", max_size=12))
 def test_no_reply_gives_anything_but_its_own_value_or_an_instrument_error(reply):

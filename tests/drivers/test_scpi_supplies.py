@@ -8,10 +8,9 @@ from contextlib import ExitStack
 import pytest
 
 from chfrig.drivers.capabilities import InstrumentError
-from chfrig.drivers.catalogue import CATALOGUE
+from chfrig.drivers.catalogue import CATALOGUE, EMULATOR_MARK
 from chfrig.drivers.loading import make_driver
 from chfrig.drivers.specs import Output
-from chfrig.sim.emulators.port import EMULATED
 from tests.drivers.scpi_bench import ELECTRIC, LIMITS, bench, heating, until
 
 SUPPLIES = [name for name, entry in CATALOGUE.items() if entry.supply and "n8700" not in name]
@@ -24,7 +23,7 @@ each_supply = pytest.mark.parametrize("name", SUPPLIES)
 def test_a_supply_heats_reads_cuts_and_heats_again(name):
     with heating(name) as rig:
         driver = rig.driver
-        assert EMULATED in rig.identity
+        assert EMULATOR_MARK in rig.identity
         assert rig.protection.watchdog == (2.0 if name in WATCHED else None)
         assert name == "scpi-supply" or rig.model.protections["V"] == 108.0
         assert driver.read() == [5.0, 40.0]
@@ -103,6 +102,16 @@ def test_a_cut_overrules_a_drive_that_is_under_way(name, monkeypatch):
         assert rig.port.commands.count(rig.driver.dialect.on) == 1
 
 
+@each_supply
+def test_a_drive_that_begins_just_after_the_cut_is_withheld(name):
+    with heating(name) as rig:
+        rig.driver.withhold_while(lambda: True)
+        rig.driver.cut()
+        rig.driver.drive(50.0, 8.0)
+        assert rig.driver.is_off()
+        assert rig.port.commands.count(rig.driver.dialect.on) == 1
+
+
 @pytest.mark.parametrize("name", ["keysight-n7900", "elektro-automatik", "tdk-genesys-serial"])
 @pytest.mark.parametrize(
     ("mishap", "message"), [("late", "did not answer"), ("drop", "lost"), ("garble", "replied")]
@@ -116,7 +125,7 @@ def test_a_mishap_is_an_error_and_the_next_reading_is_right(name, mishap, messag
             with pytest.raises(InstrumentError, match="reopened"):
                 rig.driver.read()
         rig.driver.close()
-        assert EMULATED in rig.driver.open()
+        assert EMULATOR_MARK in rig.driver.open()
         assert rig.port.supply == (0.0, 0.0)
         rig.driver.arm()
         rig.driver.drive(16.0, 6.0)

@@ -14,8 +14,8 @@ TRANSCRIPTS = {
         CURR 6|CURR?|VOLT 40|VOLT?|OUTP ON
         MEAS:CURR?|MEAS:VOLT?
         OUTP OFF|OUTP?""",
-    "tdk-genesys-plus": """OUTP:STAT OFF|SYST:SET REM|*IDN?
-        OUTP:STAT OFF|VOLT 0|OUTP:STAT?|OUTP:PROT:CLE|CURR:PROT:STAT OFF|VOLT:PROT:LEV 108
+    "tdk-genesys-plus": """OUTP:STAT OFF|SYST:REM REM|*IDN?
+        OUTP:STAT OFF|VOLT 0|OUTP:STAT?|OUTP:PROT:CLE|OUTP:PROT:FOLD OFF|VOLT:PROT:LEV 108
         VOLT:PROT:LEV?|VOLT?|CURR?
         SYST:COMM:WATCH:TIM 2|SYST:COMM:WATCH:STAT ON|SYST:COMM:WATCH:TIM?
         SYST:COMM:WATCH:STAT?
@@ -115,6 +115,12 @@ def test_a_cut_inside_the_gap_that_an_ea_needs_is_sent_again():
         rig.driver._link._gap = 0.0
         assert rig.driver.is_off()
         assert rig.port.commands[-4:] == ["OUTP?", "OUTP OFF", "OUTP OFF", "OUTP?"]
+
+
+def test_connecting_to_an_ea_keeps_its_gap_between_messages():
+    with bench("elektro-automatik", limits=LIMITS) as rig:
+        rig.driver.open()
+        assert rig.port.commands == ["SYST:LOCK ON", "OUTP OFF", "*IDN?"]  # none needed resending
 
 
 def test_the_watchdog_stays_armed_if_the_output_will_not_go_off():

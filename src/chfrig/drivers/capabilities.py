@@ -5,7 +5,7 @@ every call but `cut`. After any exception the guard closes the driver and opens 
 late reply can never be taken for a fresh one.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple, Protocol, runtime_checkable
 
 from chfrig.drivers.sensors import Array
@@ -56,6 +56,12 @@ class Cuts(Protocol):
 
     def is_off(self) -> bool:
         """Read back whether everything that heats is off."""
+
+
+@runtime_checkable
+class Withholds(Protocol):
+    def withhold_while(self, tripped: Callable[[], bool]) -> None:
+        """Ask `tripped` just before sending a setting that heats, so that none follows a cut."""
 
 
 @runtime_checkable

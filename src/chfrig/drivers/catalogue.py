@@ -29,13 +29,12 @@ def _supply(target: str, *keys: str) -> Entry:
 
 
 _N5700 = _supply("supplies:KeysightN5700")
-_N6700 = _supply("supplies:KeysightN6700", "watchdog", "output_channel")
 _SCANNER = Entry("scanner:Keysight34970A", 2.0, (*_VISA, "nplc", "wires"), _SCANNED)
 
 CATALOGUE = {
     "keysight-n5700": _N5700,
     "keysight-n8700": _N5700,
-    "keysight-n6700": _N6700,
+    "keysight-n6700": _supply("supplies:KeysightN6700", "watchdog", "output_channel"),
     "keysight-n7900": _supply("supplies:KeysightN7900", "watchdog"),
     "elektro-automatik": _supply("supplies:ElektroAutomatik", "watchdog"),
     "tdk-genesys": _supply("supplies:Genesys"),

@@ -93,7 +93,7 @@ class NiDaqmx:
         self._cuts += 1
         with self._explained():
             terminals = self._heating_terminals()
-            turn_off(terminals)
+            turn_off(terminals)  # even those of a half-made connection
             if len(terminals) < len(self._heating):
                 raise self._not_connected()
 

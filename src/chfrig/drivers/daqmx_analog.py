@@ -37,8 +37,9 @@ class AnalogInputs:
         self._task = link.task(f"{next(iter(inputs))} inputs")
         self._devices = {name: link.device(name) for name in dict.fromkeys(map(module_of, inputs))}
         self._saturation = np.full(len(inputs), math.inf)
-        self._has_thermocouples = any(each.measure == "thermocouple" for each in inputs.values())
-        self._flags_open = False
+        has_thermocouples = any(each.measure == "thermocouple" for each in inputs.values())
+        # Whether the device flags open thermocouples; None until it has been asked.
+        self._flags_open: bool | None = None if has_thermocouples else False
         high_speed = self._options.get("high_speed", True)
         mode = ni.ADCTimingMode.HIGH_SPEED if high_speed else ni.ADCTimingMode.HIGH_RESOLUTION
         fast = {}
@@ -76,12 +77,11 @@ class AnalogInputs:
         return values
 
     def _any_open(self) -> bool:
-        if self._flags_open:
-            return bool(self._task.in_stream.open_thrmcpl_chans_exist)
-        if not self._has_thermocouples:
-            return False
-        found = optional(lambda: self._task.in_stream.open_thrmcpl_chans_exist)
-        self._flags_open = self._has_thermocouples = found is not None
+        stream = self._task.in_stream
+        if self._flags_open is not None:
+            return self._flags_open and bool(stream.open_thrmcpl_chans_exist)
+        found = optional(lambda: stream.open_thrmcpl_chans_exist)
+        self._flags_open = found is not None
         return bool(found)
 
     def _add(self, column: int, name: str, wanted: Input) -> Any:

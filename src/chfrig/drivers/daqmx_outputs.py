@@ -30,7 +30,7 @@ class Terminal:
             self._send = AnalogSingleChannelWriter(task.out_stream).write_one_sample
         # Two threads write. An off counts only if it began after the last other value had landed.
         self._ticks = count(1)
-        self._off_began, self._on_landed = 0.0, 0.0
+        self._off_began = self._on_landed = 0.0
 
     def start(self) -> None:
         """Keep the hardware reserved, which makes each write quicker."""

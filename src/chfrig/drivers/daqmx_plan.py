@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass
 
 from chfrig.drivers.capabilities import InstrumentError
-from chfrig.drivers.specs import InstrumentSpec
+from chfrig.drivers.specs import InstrumentSpec, watchdog_time
 
 _DEVICE = r"[A-Za-z0-9][A-Za-z0-9_-]{0,254}"
 _TERMINALS = {
@@ -16,7 +16,6 @@ _TERMINALS = {
 }
 _MOST_READS = 100  # a second; thousands of small reads overflow a device's own memory
 _MOST_SAMPLES = 2e6  # a second, over all channels
-_WATCHDOG = 2.0
 
 # Seconds a conversion in high-speed and in high-resolution mode, and the module's own channels.
 _SLOW_MODULES = {
@@ -68,7 +67,7 @@ def make_plan(spec: InstrumentSpec) -> Plan:
         raise InstrumentError(
             f"sample_rate makes more than {_MOST_SAMPLES:,.0f} samples a second in all. Lower it."
         )
-    watchdog = spec.options.get("watchdog", max(_WATCHDOG, 3 / spec.rate))
+    watchdog = watchdog_time(spec)
     if spec.heats and watchdog is not None and watchdog < max(2 / spec.rate, 0.1):
         raise InstrumentError(
             f"watchdog, {watchdog:g} s, could expire between two readings. "
@@ -80,6 +79,11 @@ def make_plan(spec: InstrumentSpec) -> Plan:
 
 def module_of(channel: str) -> str:
     return channel.partition("/")[0]
+
+
+def chassis_of(address: str) -> str:
+    """The chassis that holds a module; any other device is its own."""
+    return re.sub(r"Mod\d+$", "", address)
 
 
 def fastest_scan(product: str, channels: int, high_speed: bool) -> float:

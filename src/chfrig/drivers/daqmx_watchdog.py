@@ -1,7 +1,6 @@
 """An NI device's own watchdog, which turns off what heats when this process falls silent."""
 
 import math
-import re
 import time
 from collections.abc import Mapping
 from typing import Any
@@ -14,6 +13,7 @@ from nidaqmx.types import AOExpirationState, DOExpirationState
 
 from chfrig.drivers.capabilities import InstrumentError, Protection
 from chfrig.drivers.daqmx_link import Link, optional, task_name
+from chfrig.drivers.daqmx_plan import chassis_of
 from chfrig.drivers.specs import Output
 
 _UNSUPPORTED = (-200662, -200197, -200452)
@@ -22,7 +22,7 @@ _FEEDS = 20  # at most, within one timeout
 
 class Watchdog:
     def __init__(self, address: str, heating: Mapping[str, Output], seconds: float | None) -> None:
-        self._device = re.sub(r"Mod\d+$", "", address)  # a module's watchdog is its chassis's
+        self._device = chassis_of(address)  # a module's watchdog is its chassis's
         self._heating, self._seconds = heating, seconds
         self._task: Any = None
         self._next_feed = math.inf

@@ -1,6 +1,7 @@
 """Supplies and other instruments whose commands are given in the rig file."""
 
 import math
+from collections.abc import Callable
 from contextlib import suppress
 
 from chfrig.drivers import replies
@@ -62,6 +63,9 @@ class GenericInstrument:
 
     def cut(self) -> None:
         self._link.interrupt(*(replies.fill(self._templates[n], v) for n, v in self._offs.items()))
+
+    def withhold_while(self, tripped: Callable[[], bool]) -> None:
+        self._link.withheld = tripped
 
     def is_off(self) -> bool:
         return all(self._reads_off(name, off) for name, off in self._offs.items())

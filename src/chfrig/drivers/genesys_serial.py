@@ -4,13 +4,33 @@ from chfrig.drivers.capabilities import InstrumentError
 from chfrig.drivers.dialect import Dialect
 from chfrig.drivers.scpi_supply import Supply
 from chfrig.drivers.specs import InstrumentSpec
+from chfrig.drivers.supply_link import SupplyLink
 
 _OK = "OK"
+_NO_FOLDBACK = "FLD OFF"  # foldback would latch on any spell of constant current
+
+
+class _AcknowledgedLink(SupplyLink):
+    """Every setting is acknowledged. A cut leaves its OK unread, so queries pass over those."""
+
+    termination = "\r"
+
+    def tell(self, command: str, since: int | None = None) -> bool:
+        if not super().tell(command, since):
+            return False
+        reply = self.reply_to(command)
+        if reply != _OK and command != _NO_FOLDBACK:
+            raise InstrumentError(
+                f"the supply answered {command} with {reply[:20]!r}. Look that up in its manual,"
+                " and check that heater.max_voltage and max_current are within its range."
+            )
+        return True
+
+    def ask(self, query: str) -> str:
+        return self.query(query, accept=lambda reply: reply not in ("", _OK))
 
 
 class GenesysSerial(Supply):
-    """It acknowledges every setting. A cut leaves its OK unread, so queries pass over those."""
-
     dialect = Dialect(
         identity="IDN?",
         remote="RMT REM",
@@ -25,9 +45,9 @@ class GenesysSerial(Supply):
         get_current="PC?",
         set_overvoltage="OVP {value}",
         get_overvoltage="OVP?",
-        setup="FLD OFF",  # foldback would latch on any spell of constant current
+        setup=_NO_FOLDBACK,
     )
-    termination = "\r"
+    link_type = _AcknowledgedLink
 
     def __init__(self, spec: InstrumentSpec) -> None:
         self._bus_address = spec.options.get("bus_address", 6)
@@ -37,23 +57,9 @@ class GenesysSerial(Supply):
 
     def _take_control(self) -> None:
         try:
-            self._link.query(f"ADR {self._bus_address}", accept=_OK.__eq__)
+            self._link.query(f"ADR {self._bus_address}", accept=lambda reply: reply == _OK)
         except InstrumentError as error:
             raise InstrumentError(f"{error} Check bus_address and baud_rate too.") from error
         # The replies to these are passed over on the way to the identity.
         self.cut()
         self._go_remote()
-
-    def _tell(self, command: str, since: int | None = None) -> bool:
-        if not super()._tell(command, since):
-            return False
-        reply = self._link.reply_to(command)
-        if reply != _OK and command != self.dialect.setup:
-            raise InstrumentError(
-                f"the supply answered {command} with {reply[:20]!r}. Look that up in its manual,"
-                " and check that heater.max_voltage and max_current are within its range."
-            )
-        return True
-
-    def _ask(self, query: str) -> str:
-        return self._link.query(query, accept=lambda reply: reply not in ("", _OK))

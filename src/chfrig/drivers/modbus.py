@@ -3,8 +3,8 @@
 import logging
 import math
 import re
-from collections.abc import Callable, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from functools import partial
 from typing import ClassVar
 
@@ -56,6 +56,7 @@ class ModbusDevice:
         self._link: TcpLink | RtuLink | None = None
         self._identity = ""
         self._cuts = 0
+        self._withheld: Callable[[], bool] = lambda: False
         for name in [each.name for each in spec.inputs] + [each.name for each in spec.outputs]:
             if name not in self._registers:
                 raise InstrumentError(
@@ -94,9 +95,16 @@ class ModbusDevice:
     def write(self, output: str, signal: float) -> None:
         if not self._outputs[output].low <= signal <= self._outputs[output].high:
             raise InstrumentError(f"{signal:g} is outside the range of {output}.")
-        cuts = self._cuts
+        cuts, request = self._cuts, self._write_request(output, signal)
+
+        def overruled() -> bool:
+            return output in self._off and (self._cuts != cuts or self._withheld())
+
         try:
-            self._ask(self._write_request(output, signal))
+            with self._connected() as link:
+                reply = link.ask_unless(request, overruled)
+            if reply is not None:
+                self._check_reply(reply, request)
         finally:
             if self._cuts != cuts and output in self._off:  # the cut may have overtaken this write
                 self._ask(self._write_request(output, self._off[output]), at_once=True)
@@ -111,6 +119,9 @@ class ModbusDevice:
                 failure = failure or error
         if failure:
             raise failure
+
+    def withhold_while(self, tripped: Callable[[], bool]) -> None:
+        self._withheld = tripped
 
     def is_off(self) -> bool:
         for name, off in self._off.items():
@@ -169,22 +180,31 @@ class ModbusDevice:
         )
 
     def _ask(self, request: ModbusPDU, at_once: bool = False) -> ModbusPDU:
+        with self._connected() as link:
+            reply = link.ask_at_once(request) if at_once else link.ask(request)
+        self._check_reply(reply, request)
+        return reply
+
+    @contextmanager
+    def _connected(self) -> Iterator[TcpLink | RtuLink]:
         link, where = self._link, self._spec.address
         if link is None:
             raise InstrumentError(f"{where} is not connected.")
         try:
-            reply = link.ask_at_once(request) if at_once else link.ask(request)
+            yield link
         except OSError as error:
             serial = ", baud_rate, parity" if isinstance(link, RtuLink) else ""
             raise InstrumentError(
                 f"{where}: {error}. Check the cable, address{serial} and bus_address."
             ) from error
+
+    def _check_reply(self, reply: ModbusPDU, request: ModbusPDU) -> None:
+        where = self._spec.address
         if not answers(reply, request):
             raise InstrumentError(f"{where} sent a garbled reply. Check the cable.")
         if reply.isError():
             why = _REFUSALS.get(reply.exception_code, f"Modbus exception {reply.exception_code}")
             raise Refused(f"{where} refused a request for address {request.address}: {why}.")
-        return reply
 
     def _check_output(self, output: Output) -> None:
         register = self._registers[output.name]

@@ -29,7 +29,9 @@ class Register:
 
     @property
     def read_function(self) -> int:
-        return (1 if self.type == "coil" else 3) + (self.table == "input")
+        if self.type == "coil":
+            return 2 if self.table == "input" else 1
+        return 4 if self.table == "input" else 3
 
     def decode(self, words: Sequence[int], order: Order) -> float:
         if self.type == "coil":

@@ -5,6 +5,7 @@ read goes unanswered, that device is asked for a number of registers that no rea
 all that comes before such a reply is discarded.
 """
 
+import math
 import os
 import threading
 import time
@@ -37,7 +38,7 @@ class _Bus:
         self.users = 0
         self.unanswered: dict[int, ModbusPDU] = {}  # by bus address; outlasts reopening
         self.quiet_since = 0.0
-        self.urgent = 0
+        self.urgent_waiting: set[object] = set()
         self._queue: list[object] = []  # its head has the bus
         self._turns = threading.Condition()
 
@@ -46,9 +47,10 @@ class _Bus:
         ticket = object()
         with self._turns:
             self._queue.insert(1 if urgent else len(self._queue), ticket)
-            self.urgent += urgent
+            if urgent:
+                self.urgent_waiting.add(ticket)
             self._turns.wait_for(lambda: self._queue[0] is ticket)
-            self.urgent -= urgent
+            self.urgent_waiting.discard(ticket)
         try:
             yield
         finally:
@@ -77,6 +79,7 @@ class RtuLink:
             bus.users, bus.settings = bus.users + 1, self._settings
 
     def ask(self, request: ModbusPDU) -> ModbusPDU:
+        """A read, which is sent again if an off command takes the bus from it."""
         deadline = time.monotonic() + self._timeout
         while True:
             try:
@@ -84,9 +87,13 @@ class RtuLink:
                     self._catch_up(request, urgent=False)
                     return self._exchange(request, urgent=False)
             except _Overtaken:
-                # A write is not sent again: it could undo the cut.
-                if request.function_code not in _READS or time.monotonic() > deadline:
+                if time.monotonic() > deadline:
                     raise
+
+    def ask_unless(self, request: ModbusPDU, overruled: Callable[[], bool]) -> ModbusPDU | None:
+        """A write. An off command may have gone ahead while it waited for its turn."""
+        with self._bus.turn():
+            return None if overruled() else self._exchange(request, urgent=False)
 
     def ask_at_once(self, request: ModbusPDU) -> ModbusPDU:
         with self._bus.turn(urgent=True):
@@ -117,7 +124,7 @@ class RtuLink:
                 bus.quiet_since = time.monotonic()
             time.sleep(max(bus.quiet_since + self._gap - time.monotonic(), 0.0))
             bus.port.write(self._framer.buildFrame(request))
-            return self._receive(request, lambda: not urgent and bus.urgent > 0)
+            return self._receive(request, lambda: not urgent and bool(bus.urgent_waiting))
         except OSError as error:
             if request.function_code in _READS:
                 bus.unanswered[request.dev_id] = request
@@ -175,7 +182,7 @@ def answers(reply: ModbusPDU, request: ModbusPDU) -> bool:
     if reply.function_code != function:
         return reply.function_code == function | 0x80
     if function in (1, 2):
-        return len(reply.bits) == -(-request.count // 8) * 8
+        return len(reply.bits) == math.ceil(request.count / 8) * 8
     if function in (3, 4):
         return len(reply.registers) == request.count
     return function == 43 or reply.address == request.address

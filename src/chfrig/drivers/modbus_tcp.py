@@ -1,6 +1,7 @@
 """Modbus TCP. Transaction numbers keep a late reply from being taken for a fresh one."""
 
 import threading
+from collections.abc import Callable
 from contextlib import suppress
 
 from pymodbus.client import ModbusTcpClient
@@ -20,6 +21,10 @@ class TcpLink:
     def ask(self, request: ModbusPDU) -> ModbusPDU:
         with self._busy:
             return self._exchange(self._client, request)
+
+    def ask_unless(self, request: ModbusPDU, overruled: Callable[[], bool]) -> ModbusPDU | None:
+        with self._busy:
+            return None if overruled() else self._exchange(self._client, request)
 
     def ask_at_once(self, request: ModbusPDU) -> ModbusPDU:
         """Over a second connection if the first is busy or dead, since not all devices allow two."""

@@ -8,6 +8,7 @@ from chfrig.drivers.sensors import OVERLOAD
 
 _NUMBER = re.compile(r"([+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[Ee][+-]?\d+)?) ?([A-Za-z]*)", re.ASCII)
 _NO_VALUE = re.compile(r"[+-]?(?:NAN|INF)", re.ASCII | re.IGNORECASE)
+_ERROR = re.compile(r'[+-]?\d+, ?"')
 _PREFIXES = {"k": 1e3, "m": 1e-3}
 _STATES = {"1": True, "+1": True, "ON": True, "0": False, "+0": False, "OFF": False}
 
@@ -55,8 +56,12 @@ def is_error(reply: str) -> bool:
 
 
 def is_identity(reply: str) -> bool:
-    """An identity has a word in it, which no reading, state or acknowledgement has."""
-    return bool(re.search("[A-Za-z]{4}", reply)) and not re.match(r'[+-]?\d+, ?"', reply)
+    """Whether a reply has a word in it or lists a maker first, as no reading, state or OK does."""
+    if _ERROR.match(reply):
+        return False
+    maker, comma, _ = reply.partition(",")
+    lists_maker = bool(comma) and maker[:1].isalpha() and not _NO_VALUE.fullmatch(maker)
+    return lists_maker or bool(re.search("[A-Za-z]{4}", reply))
 
 
 def fill(template: str, value: float) -> str:

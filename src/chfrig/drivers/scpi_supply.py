@@ -2,20 +2,19 @@
 
 import math
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from types import MappingProxyType
 
 from chfrig.drivers import replies
 from chfrig.drivers.capabilities import InstrumentError, Protection
 from chfrig.drivers.dialect import Dialect
-from chfrig.drivers.specs import InstrumentSpec, SupplyLimits
-from chfrig.drivers.visa import Link
+from chfrig.drivers.specs import InstrumentSpec, SupplyLimits, watchdog_time
+from chfrig.drivers.supply_link import SupplyLink
 
 # Supplies want a protection at least 5 % over the setting, and at most 10 % over their rating.
 HEADROOM = 1.08
 _UNITS = {"voltage": "V", "current": "A"}
-_WATCHDOG = 2
 _GOES_OFF_WITHIN = 1.5
 
 
@@ -25,7 +24,7 @@ class Supply:
     dialect = Dialect()
     status = ""  # the query for the register that `faults` describes
     faults: Mapping[int, str] = MappingProxyType({})
-    termination = "\n"
+    link_type = SupplyLink
     gap = 0.0  # seconds that it needs between messages
     longest_watchdog = 3600
 
@@ -35,19 +34,16 @@ class Supply:
                 raise InstrumentError(
                     f'a supply\'s inputs are "voltage" and "current", not {each.name!r}.'
                 )
-        if len(spec.outputs) + (spec.limits is not None) > 1:
+        if len(spec.outputs) > (0 if spec.limits else 1):
             raise InstrumentError("a supply can drive only one thing. Give each its own.")
         self._spec = spec
         self._watchdog = self._watchdog_seconds()
-        self._link = Link(spec, self.termination, self.gap)
+        self._link = self.link_type(spec, self.dialect.identity, self.gap)
         self._armed = False
-        self._answers: dict[str, bool] = {}  # whether it knows each query that reads a setting back
-        # Each is true only for as long as the link's count of interruptions stays the same.
-        self._on_since: int | None = None
-        self._settings: dict[str, tuple[int, float]] = {}
+        self._on_since: int | None = None  # the link's count of interruptions when it was turned on
 
     def open(self) -> str:
-        self._on_since, self._settings, self._armed = None, {}, False
+        self._on_since, self._armed = None, False
         self._link.open()
         self._take_control()
         if not self.dialect.identity:
@@ -60,17 +56,17 @@ class Supply:
         if not (spec.heats or spec.outputs):
             return Protection()
         if not spec.heats:
-            self._tell(dialect.watchdog_off)  # a pump must outlive the PC
+            self._link.tell(dialect.watchdog_off)  # a pump must outlive the PC
         if spec.heats or self._causes():
             self._reset()
         if spec.limits:
             notes = self._arm_limits(spec.limits)
             # Found out now, since a query that goes unanswered in a run would end it.
-            self._read_back(self.dialect.get_voltage, "V")
-            self._read_back(self.dialect.get_current, "A")
+            self._link.read_back(self.dialect.get_voltage, "V")
+            self._link.read_back(self.dialect.get_current, "A")
         else:
             notes = ["its current limit and protections are as set on its front panel"]
-        if unknown := [query for query, answered in self._answers.items() if not answered]:
+        if unknown := self._link.unanswered:
             notes.append(f"it does not answer {', '.join(unknown)}: those settings are unconfirmed")
         if spec.heats and not self._link.duplex:
             notes.append(
@@ -83,10 +79,10 @@ class Supply:
         names = [each.name for each in self._spec.inputs]
         # With no inputs, one query still shows that it is alive and feeds its watchdog.
         values = {
-            name: replies.number(self._ask(getattr(self.dialect, name)), _UNITS[name])
+            name: replies.number(self._link.ask(getattr(self.dialect, name)), _UNITS[name])
             for name in dict.fromkeys(names or ["voltage"])
         }
-        _, volts = self._settings.get(self.dialect.set_voltage, (0, 0.0))
+        volts = self._link.last_programmed(self.dialect.set_voltage)
         if self._should_be_on() and not values.get("voltage", 0.0) > volts / 2:
             causes = self._causes() or (["its output is off"] if self.is_off() else [])
             if causes and self._should_be_on():
@@ -105,9 +101,9 @@ class Supply:
             (dialect.set_voltage, dialect.get_voltage, _within(volts, limits.voltage), "V"),
         ]
         # The voltage rises last and falls first, so that a step does not meet the current limit.
-        falling = volts < self._settings.get(dialect.set_voltage, (0, 0.0))[1]
+        falling = volts < self._link.last_programmed(dialect.set_voltage)
         for step in reversed(steps) if falling else steps:
-            self._program(since, *step)
+            self._link.program(since, *step)
         self._turn_on(since)
 
     def write(self, output: str, signal: float) -> None:
@@ -118,7 +114,7 @@ class Supply:
         if signal == line.off:
             self.cut()
             return
-        self._program(
+        self._link.program(
             since, dialect.set_voltage, dialect.get_voltage, _within(signal, line.high), "V"
         )
         self._turn_on(since)
@@ -127,8 +123,11 @@ class Supply:
         if self._spec.heats:
             self._link.interrupt(*self._off_commands())
 
+    def withhold_while(self, tripped: Callable[[], bool]) -> None:
+        self._link.withheld = tripped
+
     def is_off(self) -> bool:
-        return not replies.state(self._ask(self.dialect.is_on))
+        return not replies.state(self._link.ask(self.dialect.is_on))
 
     def close(self) -> None:
         with suppress(InstrumentError):
@@ -136,13 +135,14 @@ class Supply:
             # The watchdog stays armed unless the output is known to be off.
             if self._spec.heats and self.is_off():
                 if self._armed:
-                    self._tell(self.dialect.watchdog_off)
-                self._tell(self.dialect.local)
+                    self._link.tell(self.dialect.watchdog_off)
+                self._link.tell(self.dialect.local)
         self._link.close()
 
     def _take_control(self) -> None:
         """Turn off what heats, as early as the supply will obey."""
         self._go_remote()
+        time.sleep(self.gap)  # a cut does not wait for it
         self.cut()
 
     def _go_remote(self) -> None:
@@ -154,8 +154,8 @@ class Supply:
 
     def _reset(self) -> None:
         """Clearing a latch restores the programmed state, so that must be off and zero first."""
-        self._tell(self.dialect.off)
-        self._tell(replies.fill(self.dialect.set_voltage, 0.0))
+        self._link.tell(self.dialect.off)
+        self._link.tell(replies.fill(self.dialect.set_voltage, 0.0))
         deadline = time.monotonic() + _GOES_OFF_WITHIN
         while not self.is_off():
             if time.monotonic() > deadline:
@@ -164,24 +164,24 @@ class Supply:
                     " check that it allows remote control."
                 )
             time.sleep(0.05)
-        self._clear()
+        self._clear_latches()
 
-    def _clear(self) -> None:
-        self._tell(self.dialect.clear)
+    def _clear_latches(self) -> None:
+        self._link.tell(self.dialect.clear)
 
     def _arm_limits(self, limits: SupplyLimits) -> list[str]:
         dialect = self.dialect
-        self._tell(dialect.setup)
+        self._link.tell(dialect.setup)
         notes = []
         if dialect.set_overvoltage:
-            volts = self._protect(
+            volts = self._link.protect(
                 dialect.set_overvoltage, dialect.get_overvoltage, HEADROOM * limits.voltage, "V"
             )
             notes.append(f"over-voltage protection {volts}")
         else:
             notes.append("no over-voltage protection is armed")
         if dialect.set_overcurrent:
-            amps = self._protect(
+            amps = self._link.protect(
                 dialect.set_overcurrent, dialect.get_overcurrent, HEADROOM * limits.current, "A"
             )
             notes.append(f"over-current protection {amps}")
@@ -191,34 +191,11 @@ class Supply:
             notes.append("its current limit is as set on its front panel")
         return notes
 
-    def _protect(self, template: str, query: str, level: float, unit: str) -> str:
-        """Set a protection, and say in words what is known of it."""
-        self._tell(command := replies.fill(template, round(level, 3)))
-        if (found := self._read_back(query, unit)) is None:
-            return "was asked for, but may not be armed"
-        if not _agree(found, level):
-            key = {"V": "max_voltage", "A": "max_current", "W": "max_power"}[unit]
-            raise InstrumentError(
-                f"the supply did not take {command}: it reads back {found:g} {unit}."
-                f" Set heater.{key} within the supply's range."
-            )
-        return f"at {found:.5g} {unit}"
-
-    def _read_back(self, query: str, unit: str) -> float | None:
-        """A setting as the supply holds it; None if it has no such query."""
-        if query and query not in self._answers:
-            reply = self._probe(query)
-            self._answers[query] = reply is not None
-        else:
-            reply = self._ask(query) if self._answers.get(query) else None
-        return None if reply is None else replies.number(reply, unit)
-
     def _watchdog_seconds(self) -> int | None:
         spec = self._spec
         if not (self.dialect.set_watchdog and spec.heats):
             return None
-        asked: float | None = spec.options.get("watchdog", max(_WATCHDOG, 3 / spec.rate))
-        if asked is None:
+        if (asked := watchdog_time(spec)) is None:
             return None
         if asked > self.longest_watchdog:
             raise InstrumentError(f"watchdog: the longest is {self.longest_watchdog} s.")
@@ -231,12 +208,12 @@ class Supply:
     def _arm_watchdog(self) -> float | None:
         dialect = self.dialect
         if self._watchdog is None:
-            self._tell(dialect.watchdog_off)
+            self._link.tell(dialect.watchdog_off)
             return None
         self._armed = True
         try:
-            self._tell(replies.fill(dialect.set_watchdog, self._watchdog))
-            self._tell(dialect.watchdog_on)
+            self._link.tell(replies.fill(dialect.set_watchdog, self._watchdog))
+            self._link.tell(dialect.watchdog_on)
             self._confirm_watchdog()
         except InstrumentError as error:
             raise InstrumentError(
@@ -247,53 +224,24 @@ class Supply:
 
     def _confirm_watchdog(self) -> None:
         dialect = self.dialect
-        if (found := replies.number(self._ask(dialect.get_watchdog), "s")) != self._watchdog:
+        if (found := replies.number(self._link.ask(dialect.get_watchdog), "s")) != self._watchdog:
             raise InstrumentError(f"its time reads back as {found:g} s.")
-        if dialect.watchdog_is_on and not replies.state(self._ask(dialect.watchdog_is_on)):
+        if dialect.watchdog_is_on and not replies.state(self._link.ask(dialect.watchdog_is_on)):
             raise InstrumentError("it reads back as off.")
 
-    def _program(self, since: int, template: str, query: str, value: float, unit: str) -> None:
-        # A setting can take 50 ms, and a cut would queue behind it: none is sent twice.
-        if not template or self._settings.get(template) == (since, value):
-            return
-        if not self._tell(command := replies.fill(template, round(value, 4)), since):
-            return
-        self._settings[template] = (since, value)
-        found = self._read_back(query, unit)
-        if found is not None and not _agree(found, value) and since == self._link.interruptions:
-            raise InstrumentError(
-                f"the supply did not take {command}: it reads back {found:g} {unit}. Check its"
-                " rating, the limits on its front panel, and that it is under remote control."
-            )
-
     def _turn_on(self, since: int) -> None:
-        if not self._should_be_on() and self._tell(self.dialect.on, since):
+        if not self._should_be_on() and self._link.tell(self.dialect.on, since):
             self._on_since = since
 
     def _should_be_on(self) -> bool:
         return self._on_since == self._link.interruptions
 
     def _causes(self) -> list[str]:
-        bits = replies.register(self._ask(self.status)) if self.status else 0
+        bits = replies.register(self._link.ask(self.status)) if self.status else 0
         return [cause for bit, cause in self.faults.items() if bits & bit]
-
-    def _tell(self, command: str, since: int | None = None) -> bool:
-        return bool(command) and self._link.write(command, since)
-
-    def _ask(self, query: str) -> str:
-        return self._link.query(query)
-
-    def _probe(self, query: str) -> str | None:
-        """Only the identity can tell a query that it does not know from a slow answer."""
-        return self._link.probe(query) if self.dialect.identity == "*IDN?" else self._ask(query)
 
 
 def _within(value: float, most: float) -> float:
     if not math.isfinite(value):
         raise InstrumentError(f"a supply cannot be set to {value}.")
     return min(max(value, 0.0), most)
-
-
-def _agree(found: float, sent: float) -> bool:
-    """Supplies round a setting to their display, which may have only one decimal."""
-    return abs(found - sent) <= 0.005 * sent + 0.1

@@ -63,7 +63,7 @@ class Sensor:
     def _scale(self, signal: Array) -> Array:
         if self.table is not None:
             return np.interp(signal, *self.table)
-        if len(self.coefficients) == 2:
+        if self.straight:
             return self.coefficients[0] + self.coefficients[1] * signal
         return np.asarray(polyval(signal, self.coefficients))
 

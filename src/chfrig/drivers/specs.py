@@ -55,3 +55,9 @@ class InstrumentSpec:
     def heats(self) -> bool:
         """Whether a trip must reach this instrument."""
         return self.limits is not None or any(output.off is not None for output in self.outputs)
+
+
+def watchdog_time(spec: InstrumentSpec) -> float | None:
+    """The rig file's seconds, None for "off", or else 2 s or three readings if that is longer."""
+    seconds: float | None = spec.options.get("watchdog", max(2.0, 3 / spec.rate))
+    return seconds

@@ -75,7 +75,7 @@ class KeysightN7900(Supply):
     def _arm_limits(self, limits: SupplyLimits) -> list[str]:
         # A supply with priority modes keeps its current limit apart from its current setting.
         if self._link.probe("CURR:LIM?") is not None:
-            self._tell("FUNC VOLT")
+            self._link.tell("FUNC VOLT")
             self.dialect = replace(
                 self.dialect, set_current="CURR:LIM {value}", get_current="CURR:LIM?"
             )
@@ -117,29 +117,29 @@ class ElektroAutomatik(Supply):
             self._take_control()
         return off
 
-    def _clear(self) -> None:
+    def _clear_latches(self) -> None:
         """Reading the errors is what acknowledges an alarm."""
         for _ in range(8):
-            if not replies.is_error(self._ask("SYST:ERR?")):
+            if not replies.is_error(self._link.ask("SYST:ERR?")):
                 break
 
     def _arm_limits(self, limits: SupplyLimits) -> list[str]:
-        owner = self._ask("SYST:LOCK:OWN?")
+        owner = self._link.ask("SYST:LOCK:OWN?")
         if owner.upper() in ("NONE", "LOCAL"):
             raise InstrumentError("the supply refuses remote control. Allow it in its menu.")
         notes = super()._arm_limits(limits)
-        self._protect("POW {value}", "POW?", limits.power, "W")
-        watts = self._protect("POW:PROT {value}", "POW:PROT?", HEADROOM * limits.power, "W")
+        self._link.protect("POW {value}", "POW?", limits.power, "W")
+        watts = self._link.protect("POW:PROT {value}", "POW:PROT?", HEADROOM * limits.power, "W")
         return [*notes, f"over-power protection {watts}"]
 
     def _arm_watchdog(self) -> float | None:
         # Its watchdog only ends remote control. This makes the output follow.
-        self._tell("POW:STAG:AFT:REM OFF")
+        self._link.tell("POW:STAG:AFT:REM OFF")
         return super()._arm_watchdog()
 
     def _confirm_watchdog(self) -> None:
         super()._confirm_watchdog()
-        if self._ask("POW:STAG:AFT:REM?").upper() != "OFF":
+        if self._link.ask("POW:STAG:AFT:REM?").upper() != "OFF":
             raise InstrumentError("the output would stay on after remote control ends.")
 
 
@@ -163,6 +163,8 @@ class Genesys(Supply):
 class GenesysPlus(Genesys):
     dialect = replace(
         Genesys.dialect,
+        remote="SYST:REM REM",
+        setup="OUTP:PROT:FOLD OFF",
         clear="OUTP:PROT:CLE",
         set_watchdog="SYST:COMM:WATCH:TIM {value}",
         get_watchdog="SYST:COMM:WATCH:TIM?",

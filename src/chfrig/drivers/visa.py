@@ -50,10 +50,13 @@ class Link:
     and be taken for the next. Commands still go out, for one of them may be the off command.
     """
 
-    def __init__(self, spec: InstrumentSpec, termination: str = "\n", gap: float = 0.0) -> None:
+    termination = "\n"
+
+    def __init__(self, spec: InstrumentSpec, gap: float = 0.0) -> None:
         self.timeout: float = spec.options.get("timeout") or TIMEOUT
         self.interruptions = 0
-        self._address, self._termination, self._gap = spec.address, termination, gap
+        self.withheld: Callable[[], bool] = lambda: False
+        self._address, self._gap = spec.address, gap
         self._baud_rate = spec.options.get("baud_rate")
         self._kind, self._raw_socket = _classify(spec.address)
         if self._baud_rate and self._kind != "ASRL":
@@ -77,7 +80,7 @@ class Link:
                 self._address, open_timeout=math.ceil(self.timeout * 1000)
             )
             resource.timeout = math.ceil(self.timeout * 1000)
-            resource.read_termination = self._termination
+            resource.read_termination = self.termination
             if self._baud_rate:
                 resource.baud_rate = self._baud_rate
             if self._raw_socket and self.duplex:
@@ -96,10 +99,10 @@ class Link:
         _release(resource)
 
     def write(self, command: str, since: int | None = None) -> bool:
-        """Send a command, unless `interruptions` has moved on from `since`. Say if it went."""
+        """Say if it went. With `since`, not once `interruptions` has moved on, nor if withheld."""
         while True:
             with self._writing:
-                if since is not None and since != self.interruptions:
+                if since is not None and (since != self.interruptions or self.withheld()):
                     return False
                 if (wait := self._last_sent + self._gap - time.monotonic()) <= 0:
                     self._send(command)
@@ -160,7 +163,7 @@ class Link:
 
     def _send(self, command: str) -> None:
         with self._connected() as resource:
-            resource.write_raw((command + self._termination).encode("ascii"))
+            resource.write_raw((command + self.termination).encode("ascii"))
         self._last_sent = time.monotonic()
 
     def _allow(self, seconds: float) -> None:

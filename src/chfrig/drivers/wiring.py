@@ -71,7 +71,8 @@ class Station:
             (t.sensor, at, t.signal) for at, t in enumerate(self.taps) if isinstance(t.signal, int)
         ]
         groups = [[each] for each in wired if not each[0].straight]
-        groups += filter(None, [[each for each in wired if each[0].straight]])
+        if straight := [each for each in wired if each[0].straight]:
+            groups.append(straight)
         return [
             (side_by_side(sensors), np.array(columns), np.array(inputs))
             for sensors, columns, inputs in (zip(*group, strict=True) for group in groups)

@@ -14,7 +14,7 @@ from nidaqmx.constants import FillMode
 from chfrig.drivers.specs import InstrumentSpec
 from chfrig.sim.emulators.daqmx_calls import Calls, Reply
 from chfrig.sim.emulators.daqmx_hardware import Hardware, Refusal
-from chfrig.sim.emulators.port import Mishap, Port
+from chfrig.sim.emulators.port import Mishap, Port, next_mishap
 
 _POLL = 0.005
 _LATE = 10.0  # s, for a client that has set no deadline
@@ -90,8 +90,9 @@ class DaqmxEmulator:
         block = acquisition.take(rows, request.timeout, context.is_active)
         by_channel = request.fill_mode_raw == FillMode.GROUP_BY_CHANNEL.value
         samples = (block if by_channel else block.T).ravel().tolist()
-        # A lost sample moves every later one into its neighbour's place.
-        return {"read_array": samples[mishap == "garble" :], "samps_per_chan_read": rows}
+        if mishap == "garble":  # a lost sample moves every later one into its neighbour's place
+            del samples[:1]
+        return {"read_array": samples, "samps_per_chan_read": rows}
 
     def _read_counter(self, request: Any, context: Any) -> Reply:
         with self._hardware.lock:
@@ -111,10 +112,7 @@ class DaqmxEmulator:
 
     def _suffer(self, context: Any) -> Mishap | None:
         """Hang, be late or drop the call if told to. Returns any other mishap."""
-        try:
-            mishap = self._port.mishaps.popleft()
-        except IndexError:
-            mishap = None
+        mishap = next_mishap(self._port)
         if mishap == "drop":
             context.abort(grpc.StatusCode.UNAVAILABLE, "Connection reset by peer")
         began = time.monotonic()

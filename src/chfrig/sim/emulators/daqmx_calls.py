@@ -7,6 +7,7 @@ from typing import Any
 from nidaqmx import constants as ni
 from nidaqmx.utils import unflatten_channel_string
 
+from chfrig.drivers.catalogue import EMULATOR_MARK
 from chfrig.drivers.daqmx_plan import module_of
 from chfrig.sim.emulators.daqmx_hardware import (
     RANGES,
@@ -16,7 +17,6 @@ from chfrig.sim.emulators.daqmx_hardware import (
     Refusal,
     Task,
 )
-from chfrig.sim.emulators.port import EMULATED
 
 Reply = dict[str, Any]
 
@@ -104,7 +104,7 @@ class Calls:
 
     def _product(self, request: Any) -> Reply:
         product = self._hardware.product(request.device_name)
-        return _value(request, {0x0631: f"{product} ({EMULATED})"})
+        return _value(request, {0x0631: f"{product} ({EMULATOR_MARK})"})
 
     def _ranges(self, request: Any) -> Reply:
         ranges = {key: [-RANGES[kind], RANGES[kind]] for key, kind in _RANGE_LISTS.items()}

@@ -9,16 +9,15 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from chfrig.drivers.daqmx_plan import fastest_scan, module_of
+from chfrig.drivers.daqmx_plan import chassis_of, fastest_scan, module_of
 from chfrig.drivers.sensors import THERMOCOUPLE_SPANS, Array
 from chfrig.drivers.specs import Input, InstrumentSpec, Output
 from chfrig.sim.emulators.port import Port
+from chfrig.sim.emulators.thermocouples import wrong_type_gain
 
 RANGES = {"voltage": 10.0, "current": 0.02, "resistance": 10e3}
 _OVER_RANGE = 1.06
 _MODULES = {"thermocouple": "9213", "current": "9203", "rtd": "9216", "resistance": "9226"}
-# µV/K near room temperature: enough to make the wrong type read wrongly.
-_SEEBECK = {"B": 1, "E": 61, "J": 52, "K": 41, "N": 27, "R": 6, "S": 6, "T": 41}
 _TERMINAL_BLOCK = 31.0  # °C, and so not NI's default cold junction
 _TICK = 0.005
 
@@ -61,7 +60,7 @@ class Hardware:
 
     def __init__(self, spec: InstrumentSpec, port: Port) -> None:
         self.port, self._address = port, spec.address
-        self.device = re.sub(r"Mod\d+$", "", spec.address)
+        self.device = chassis_of(spec.address)
         self.chassis = spec.address.lower().startswith("cdaq")
         self.inputs: dict[str, tuple[int, Input]] = {
             self._physical(each.name): (column, each) for column, each in enumerate(spec.inputs)
@@ -185,7 +184,7 @@ class Acquisition:
                 junction = (
                     _TERMINAL_BLOCK if channel.cold_junction is None else channel.cold_junction
                 )
-                gain = _SEEBECK[wired] / _SEEBECK[channel.thermocouple]
+                gain = wrong_type_gain(wired, channel.thermocouple)
                 # A junction held at a stated temperature is believed, but for NI's default.
                 actual = _TERMINAL_BLOCK if junction == 25.0 else junction
                 if gain != 1 or junction != actual:

@@ -37,9 +37,8 @@ class LiveRig:
         self._began = time.perf_counter()
         self._stopping = threading.Event()
         self.journal: deque[Heard] = deque(maxlen=10_000)
-        self.switched: deque[tuple[float, bool]] = deque(
-            [(self._began, False)], maxlen=1000
-        )  # the heater
+        # When the heater went on or off, and which.
+        self.switched: deque[tuple[float, bool]] = deque([(self._began, False)], maxlen=1000)
         stations = [s for s in rig.model.wiring.stations if s.spec.driver in CATALOGUE]
         self.ports = {station.spec.name: RigPort(self, station) for station in stations}
         self.emulators = {s.spec.name: _emulator(s, self.ports[s.spec.name]) for s in stations}

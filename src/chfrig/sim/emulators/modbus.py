@@ -8,10 +8,11 @@ import time
 from contextlib import suppress
 
 from chfrig.drivers import coriolis
+from chfrig.drivers.catalogue import EMULATOR_MARK
 from chfrig.drivers.modbus import ModbusDevice
 from chfrig.drivers.modbus_map import Register, chosen_order, register_map
 from chfrig.drivers.specs import InstrumentSpec
-from chfrig.sim.emulators.port import EMULATED, Mishap, Port
+from chfrig.sim.emulators.port import Port, next_mishap
 
 _MODELS: dict[str, type[ModbusDevice]] = {
     "micro-motion": coriolis.MicroMotion,
@@ -19,6 +20,7 @@ _MODELS: dict[str, type[ModbusDevice]] = {
     "bronkhorst": coriolis.Bronkhorst,
 }
 _UNWIRED = {"density": 997.047, "temperature": 24.83}
+_ORDER = " order"  # a register's name that no rig file can have used
 _LATENCY = 0.003
 _POLL = 0.005
 _HEADER = struct.Struct(">HHHB")
@@ -37,8 +39,8 @@ class ModbusEmulator:
         self._order = chosen_order(self._model.ORDER, spec.options)
         self._held = dict(_UNWIRED)
         if self._model is coriolis.MicroMotion:
-            self._registers[" order"] = coriolis.ORDER_REGISTER
-            self._held[" order"] = coriolis.ORDER_CODES.index(self._order)
+            self._registers[_ORDER] = coriolis.ORDER_REGISTER
+            self._held[_ORDER] = coriolis.ORDER_CODES.index(self._order)
         self._threads: list[threading.Thread] = []
         self._stopped = threading.Event()
 
@@ -115,18 +117,15 @@ class ModbusEmulator:
     def _write(self, table: int, address: int, words: list[int]) -> None:
         for output in self._spec.outputs:
             register = self._registers[output.name]
-            if (register.read_function, register.address, register.count) == (
-                table,
-                address,
-                len(words),
-            ):
+            place = (register.read_function, register.address, register.count)
+            if place == (table, address, len(words)):
                 self._held[output.name] = register.decode(words, self._order)
                 self._port.set_output(output.name, self._held[output.name])
                 return
         raise _Refusal(_NO_ADDRESS)
 
     def _identity(self) -> bytes:
-        texts = [text.encode() for text in (EMULATED, self._model.MODEL, "1.0")]
+        texts = [text.encode() for text in (EMULATOR_MARK, self._model.MODEL, "1.0")]
         objects = b"".join(bytes([at, len(text)]) + text for at, text in enumerate(texts))
         return bytes([43, 14, 1, 1, 0, 0, len(texts)]) + objects
 
@@ -164,7 +163,7 @@ class ModbusEmulator:
 
     def _reply(self, request: bytes) -> bytes:
         reads, began = request[0] <= 4, time.monotonic()
-        mishap = self._next_mishap() if reads else None
+        mishap = next_mishap(self._port) if reads else None
         if mishap == "drop":
             raise ConnectionAbortedError
         reply = self.answer(request)
@@ -175,12 +174,6 @@ class ModbusEmulator:
         if mishap == "garble":  # TCP has a checksum, so only the device can spoil a reply
             return bytes([reply[0], max(reply[1] - 2, 0)]) + reply[4:]
         return bytes([request[0] | 0x80, _FAILURE]) if mishap == "overrun" else reply
-
-    def _next_mishap(self) -> Mishap | None:
-        try:
-            return self._port.mishaps.popleft()
-        except IndexError:
-            return None
 
     def _receive(self, client: socket.socket, size: int) -> bytes:
         data = b""

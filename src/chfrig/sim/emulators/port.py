@@ -3,10 +3,7 @@
 from collections import deque
 from typing import Literal, Protocol
 
-from chfrig.drivers.catalogue import EMULATOR_MARK
 from chfrig.drivers.sensors import Array
-
-EMULATED = EMULATOR_MARK  # stands in each identity, where a serial number would
 
 # Each strikes the next request for readings: its reply comes after the client's timeout, the
 # connection is dropped instead, the reply is corrupt, or the sample buffer has overrun.
@@ -33,6 +30,13 @@ class Port(Protocol):
 
     def heard(self, command: str) -> None:
         """Note a command the moment that it arrives."""
+
+
+def next_mishap(port: Port) -> Mishap | None:
+    try:
+        return port.mishaps.popleft()
+    except IndexError:
+        return None
 
 
 class Emulator(Protocol):

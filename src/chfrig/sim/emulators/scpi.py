@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from chfrig.drivers.specs import InstrumentSpec
-from chfrig.sim.emulators import scpi_generic, scpi_makes, scpi_meters
+from chfrig.sim.emulators import scpi_generic, scpi_makes, scpi_scanner, scpi_wattmeter
 from chfrig.sim.emulators.port import Port
 from chfrig.sim.emulators.scpi_model import Model
 from chfrig.sim.emulators.scpi_server import Server
@@ -19,10 +19,10 @@ MODELS: dict[str, Callable[[InstrumentSpec, Port], Model]] = {
     "tdk-genesys-serial": scpi_makes.GenesysSerial,
     "scpi-supply": scpi_generic.GenericSupply,
     "scpi": scpi_generic.GenericInstrument,
-    "yokogawa-wt310": scpi_meters.Wattmeter,
-    "keysight-34970a": scpi_meters.Scanner,
-    "keysight-34972a": scpi_meters.Scanner,
-    "keysight-daq970a": scpi_meters.Scanner,
+    "yokogawa-wt310": scpi_wattmeter.Wattmeter,
+    "keysight-34970a": scpi_scanner.Scanner,
+    "keysight-34972a": scpi_scanner.Scanner,
+    "keysight-daq970a": scpi_scanner.Scanner,
 }
 
 

@@ -170,6 +170,11 @@ class GenesysPlus(Genesys):
 
     def __init__(self, spec: InstrumentSpec, port: Port) -> None:
         super().__init__(spec, port, "TDK-LAMBDA,GENESYS+")
+        # It spells remote control and foldback unlike the older series.
+        older = ("SYSTem:SET", "[SOURce:]CURRent:PROTection:STATe")
+        self.commands = {key: it for key, it in self.commands.items() if not key.startswith(older)}
+        self.commands["OUTPut:PROTection:FOLDback[:MODE]"] = self._choose_foldback
+        self.accept("SYSTem:REMote[:STATe]", "LOC", "REM", "LLO")
         watchdog = "SYSTem:COMMunicate:WATCHdog"
         self.add_watchdog(f"{watchdog}:STATe", f"{watchdog}:TIMeout")
 
@@ -181,6 +186,9 @@ class GenesysPlus(Genesys):
     def expire(self) -> None:
         self.errors.append('342,"Communication watchdog timeout"')
         super().expire()
+
+    def _choose_foldback(self, argument: str) -> None:
+        self.foldback = word(argument, "OFF", "CC", "CV") == "CC"
 
 
 class GenesysSerial(Genesys):
@@ -214,8 +222,10 @@ class GenesysSerial(Genesys):
         try:
             if header.upper() == "ADR":
                 self._addressed = decimal(argument) == self.spec.options.get("bus_address", 6)
-                return ["OK"] * self._addressed
-            return [self.obey(header, argument) or "OK"] if self._addressed else []
+                reply: Reply = None
+            else:
+                reply = self.obey(header, argument) if self._addressed else None
         except RefusedError as error:
             codes = {-113: "C01", -222: "C05", 351: "E01", 352: "E04"}
-            return [codes.get(error.code, "C03")] * self._addressed
+            reply = codes.get(error.code, "C03")
+        return [reply or "OK"] if self._addressed else []

@@ -8,8 +8,9 @@ from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 
+from chfrig.drivers.catalogue import EMULATOR_MARK
 from chfrig.drivers.specs import InstrumentSpec
-from chfrig.sim.emulators.port import EMULATED, Port
+from chfrig.sim.emulators.port import Port
 
 OVERLOAD = "+9.90000000E+37"
 
@@ -43,7 +44,7 @@ class Model:
     def __init__(self, spec: InstrumentSpec, port: Port, name: str) -> None:
         self.spec, self.port = spec, port
         self.lock = threading.RLock()
-        self.identity = f"{name},{EMULATED},1.0"
+        self.identity = f"{name},{EMULATOR_MARK},1.0"
         self.errors: deque[str] = deque(maxlen=20)
         self.busy = 0.0  # seconds of work that the next reply must wait for
         self.commands: dict[str, Handler] = {

@@ -160,7 +160,7 @@ class SupplyModel(Model):
     def _measured(self) -> dict[str, float]:
         """The load is known only through the port, so its trips are found when it is measured."""
         signals = self.signals()
-        volts = signals.get("voltage", self.settings["V"] * self.live)
+        volts = signals.get("voltage", self.settings["V"] if self.live else 0.0)
         amps = signals.get("current", 0.0)
         limited = self.foldback and amps >= 0.999 * self.settings["A"] > 0
         if self.live and (limited or amps > self.protections["A"]):

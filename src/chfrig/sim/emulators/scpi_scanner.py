@@ -1,8 +1,7 @@
-"""The scanner and the wattmeter."""
+"""The emulated scanner."""
 
 import math
 import re
-import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -19,6 +18,7 @@ from chfrig.sim.emulators.scpi_model import (
     switch,
     word,
 )
+from chfrig.sim.emulators.thermocouples import SEEBECK, wrong_type_gain
 
 _ROOM = 23.0  # °C
 _FUNCTIONS = {
@@ -29,8 +29,6 @@ _FUNCTIONS = {
     "FRESistance": "resistance",
     "FREQuency": "frequency",
 }
-# µV/K near room temperature, so that a thermocouple of the wrong type reads wrongly.
-_SEEBECK = {"B": 0.3, "E": 61, "J": 52, "K": 41, "N": 27, "R": 6, "S": 6, "T": 41}
 
 
 @dataclass
@@ -80,7 +78,7 @@ class Scanner(Model):
         letter, top = "J", math.inf
         if measure == "thermocouple":
             if word(first, "TCouple", "RTD", "FRTD") == "TC":
-                letter = word(second, *_SEEBECK)
+                letter = word(second, *SEEBECK)
             else:
                 measure = "rtd"
                 word(second, "85", "91")
@@ -135,7 +133,7 @@ class Scanner(Model):
             if math.isnan(value) and not channel.check:
                 value = _ROOM  # an open input floats near zero volts
             elif wired and wired.thermocouple not in ("", channel.thermocouple):
-                ratio = _SEEBECK[wired.thermocouple] / _SEEBECK[channel.thermocouple]
+                ratio = wrong_type_gain(wired.thermocouple, channel.thermocouple)
                 value = _ROOM + (value - _ROOM) * ratio
             value -= _ROOM if channel.junction == "FIX" else 0.0
         elif channel.measure == "rtd":
@@ -156,58 +154,3 @@ def _split(argument: str) -> tuple[list[str], list[int]]:
     if not all(100 < channel < 400 and 1 <= channel % 100 <= 40 for channel in channels):
         raise RefusedError(112, "Channel list: channel number out of range")
     return [*(each.strip() for each in match[1].split(",")), ""], channels
-
-
-class Wattmeter(Model):
-    """A WT310 as it may be found: with headers on, and more items than are wanted."""
-
-    def __init__(self, spec: InstrumentSpec, port: Port) -> None:
-        super().__init__(spec, port, "YOKOGAWA,WT310")
-        self._headers, self._filter = True, "NEV"
-        self._items, self._count = ["U", "I", "P", *["NONE"] * 7], 10
-        self._interval, self._cleared = 0.25, time.monotonic()
-        self._held: tuple[int, dict[str, float]] = (-1, {})
-        self.commands |= {
-            "COMMunicate:HEADer": lambda text: setattr(self, "_headers", switch(text)),
-            "COMMunicate:WAIT": self._wait,
-            "NUMeric:FORMat": self._format,
-            "NUMeric[:NORMal]:NUMber": lambda n: setattr(self, "_count", int(decimal(n, 1, 10))),
-            "NUMeric[:NORMal]:VALue?": lambda _: Reading(self._values, 0.002),
-            "RATE": self._rate,
-            "STATus:FILTer1": lambda text: setattr(self, "_filter", word(text, "FALL", "NEVer")),
-            "STATus:EESR?": self._events,
-            "STATus:ERRor?": self.commands.pop("SYSTem:ERRor?"),
-        }
-        for index in range(len(self._items)):
-            self.commands[f"NUMeric[:NORMal]:ITEM{index + 1}"] = partial(self._item, index)
-
-    def _format(self, argument: str) -> None:
-        word(argument, "ASCii")
-
-    def _item(self, index: int, argument: str) -> None:
-        self._items[index] = word(argument.removesuffix(",1"), "U", "I", "P", "NONE")
-
-    def _rate(self, argument: str) -> None:
-        rates = {"100MS": 0.1, "250MS": 0.25, "500MS": 0.5, "1S": 1.0, "2S": 2.0, "5S": 5.0}
-        self._interval = rates[word(argument, *rates)]
-
-    def _until_event(self) -> float:
-        if self._filter != "FALL":
-            return 3600.0
-        return (self._cleared // self._interval + 1) * self._interval - time.monotonic()
-
-    def _wait(self, argument: str) -> None:
-        word(argument, "1")
-        self.busy = max(self._until_event(), 0.0)
-
-    def _events(self, _: str) -> str:
-        updated, self._cleared = self._until_event() <= 0, time.monotonic()
-        return f"{':STAT:EESR ' if self._headers else ''}{updated:d}"
-
-    def _values(self) -> str:
-        if (update := int(time.monotonic() // self._interval)) != self._held[0]:
-            self._held = (update, self.signals())
-        signals = self._held[1]
-        volts, amps = signals.get("voltage", 0.0), signals.get("current", 0.0)
-        items = {"U": volts, "I": amps, "P": signals.get("power", volts * amps), "NONE": math.nan}
-        return ",".join(f"{items[item]:.4E}" for item in self._items[: self._count])
