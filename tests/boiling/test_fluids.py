@@ -9,7 +9,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
-from chfrig.boiling import FLUID_COLUMNS, PhysicsError, catalogue, fluid_from_table, get_fluid
+from chfrig.boiling import (
+    FLUID_COLUMNS,
+    PhysicsError,
+    catalogue,
+    fetching,
+    fluid_from_table,
+    get_fluid,
+)
 
 
 def forget_loaded_fluids():
@@ -72,6 +79,7 @@ def test_a_boiling_mixture_stays_at_saturation(water):
     ("typed", "boiling_celsius", "flagged"),
     [
         ("H2O", 100, None),
+        ("H₂O", 100, None),
         (" R-134a ", -26.1, None),
         ("HFC-245fa", 15.1, None),
         ("fc 72", 57.1, "sigma"),
@@ -141,6 +149,13 @@ def test_a_damaged_cache_is_rebuilt(cache, damage):
     forget_loaded_fluids()
     assert get_fluid("water").saturation(1e5) == expected
     assert all(path.read_bytes() != damage(content) for path, content in files.items())
+
+
+def test_a_child_process_gives_the_same_table_and_names():
+    from chfrig.boiling.tabulate import name_index, tabulate
+
+    np.testing.assert_equal(fetching._in_a_child("R236FA"), tabulate("R236FA"))
+    assert {key: each.tolist() for key, each in fetching._in_a_child(None).items()} == name_index()
 
 
 def test_an_unwritable_cache_is_tolerated(cache):

@@ -33,7 +33,8 @@ def test_init_writes_files_that_mean_what_the_preset_does(chfrig, name):
         ("rig", '"215 um"', '"215 kg"', ["test_section.width", "215 um"]),
         ("rig", '"215 um"', '"-215 um"', ["test_section.width", "above zero"]),
         ("rig", '"215 um"', '"215 mm"', ["test_section.base_area", "units"]),
-        ("rig", '"215 um"', "215 um", ["line 12", "quotes"]),
+        ("rig", '"215 um"', "215 um", ["line 12", "width = 215 um", "quotes"]),
+        ("rig", "channels = 21", 'channels = "21"', ["test_section.channels", "without quotes"]),
         ("rig", "channels = 21", "channels = 0", ["test_section.channels"]),
         ("rig", '"Water"', '"Watter"', ["rig.fluid", "Water"]),
         (
@@ -90,6 +91,7 @@ def test_files_from_windows_editors_with_typed_units_mean_the_same(chfrig, encod
     clean = load_setup("rig.toml", "protocol.toml")
     typed = {
         " um": " µm",
+        " = ": "\xa0=\xa0",
         "degC": "°C",
         "cm^2": "cm²",
         "kg/(m^2*s)": "kg/m2s",

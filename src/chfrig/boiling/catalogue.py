@@ -6,7 +6,8 @@ import functools
 import os
 import re
 import tempfile
-from collections.abc import Callable, Mapping
+import unicodedata
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -39,32 +40,20 @@ def get_fluid(name: str) -> Fluid:
 
 
 def _simplify(name: str) -> str:
-    return _COMPOSITION_PREFIX.sub("r", re.sub(r"[\W_]", "", name.casefold()))
+    folded = unicodedata.normalize("NFKC", name).casefold()
+    return _COMPOSITION_PREFIX.sub("r", re.sub(r"[\W_]", "", folded))
 
 
 @functools.cache
 def _names(folder: Path) -> dict[str, str]:
-    def build() -> dict[str, Any]:
-        from chfrig.boiling.tabulate import known_names
-
-        known = known_names()
-        index = {_simplify(alias): name for name, aliases in known.items() for alias in aliases}
-        index |= {_simplify(name): name for name in known}
-        index.pop("", None)
-        return {"typed": list(index), "fluid": list(index.values())}
-
-    stored = _cached(folder / "_names.npz", ("typed", "fluid"), build)
-    return dict(zip(stored["typed"].tolist(), stored["fluid"].tolist(), strict=True))
+    stored = _cached(folder / "_names.npz", ("typed", "fluid"), None)
+    typed = map(_simplify, stored["typed"].tolist())
+    return {key: name for key, name in zip(typed, stored["fluid"].tolist(), strict=True) if key}
 
 
 @functools.cache
 def _fluid(folder: Path, name: str) -> Fluid:
-    def build() -> dict[str, Any]:
-        from chfrig.boiling.tabulate import tabulate
-
-        return tabulate(name)
-
-    table = _cached(folder / f"{_simplify(name)}.npz", _TABLE_KEYS, build)
+    table = _cached(folder / f"{_simplify(name)}.npz", _TABLE_KEYS, name)
     return Fluid(
         name,
         table,
@@ -74,13 +63,13 @@ def _fluid(folder: Path, name: str) -> Fluid:
     )
 
 
-def _cached(
-    path: Path, keys: tuple[str, ...], build: Callable[[], Mapping[str, Any]]
-) -> dict[str, Any]:
+def _cached(path: Path, keys: tuple[str, ...], fluid: str | None) -> dict[str, Any]:
     # Damage shows as any of a dozen errors from zipfile and numpy; the mend is the same for all.
     with contextlib.suppress(Exception), path.open("rb") as file, np.load(file) as stored:
         return {key: stored[key] for key in keys}
-    arrays = {key: np.asarray(value) for key, value in build().items()}
+    from chfrig.boiling.fetching import fetch
+
+    arrays = {key: np.asarray(value) for key, value in fetch(fluid).items()}
     with contextlib.suppress(OSError):  # without a cache it is only slower
         _write_atomically(path, arrays)
     return arrays

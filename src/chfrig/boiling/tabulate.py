@@ -29,19 +29,20 @@ _TRADE_NAMES = {
 }
 
 
-def known_names() -> dict[str, list[str]]:
-    """Every fluid, with its other names."""
-    names = {
-        name: list(CoolProp.get_fluid_param_string(name, "aliases").split(","))
-        for name in CoolProp.get_global_param_string("fluids_list").split(",")
-    }
-    for name, aliases in names.items():
+def name_index() -> dict[str, list[str]]:
+    """Every name that can be `typed`, beside its `fluid`. Of two that clash, the later stands."""
+    fluids = CoolProp.get_global_param_string("fluids_list").split(",")
+    index = {
+        alias: name
+        for name in fluids
+        for alias in CoolProp.get_fluid_param_string(name, "aliases").split(",")
         # Splitting has cut systematic names such as 1,2-dichloroethane into pieces.
-        aliases[:] = [alias for alias in aliases if _resolves_to(alias, name)]
-    for name, aliases in _TRADE_NAMES.items():
-        if name in names or name == HFE_7100:
-            names.setdefault(name, []).extend(aliases)
-    return names
+        if _resolves_to(alias, name) and alias not in fluids
+    }
+    fluids.append(HFE_7100)
+    index |= {alias: name for name in fluids for alias in _TRADE_NAMES.get(name, ())}
+    index |= {name: name for name in fluids}
+    return {"typed": list(index), "fluid": list(index.values())}
 
 
 def tabulate(name: str) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """Text files in whatever encoding an editor or a logger saved them."""
 
 import codecs
+import locale
 import re
 import stat
 from pathlib import Path
@@ -22,7 +23,7 @@ _OTHER_SCRIPTS = ["cp1251", "cp1253", "cp932", "gb18030", "cp949", "cp950"]
 
 
 def read_text(path: Path) -> str:
-    """A small text file, with "\\n" line ends and no byte-order mark."""
+    """A small text file, with "\\n" line ends, plain spaces and no byte-order mark."""
     data = read_head(path, MAX_TEXT_BYTES + 1)
     if len(data) > MAX_TEXT_BYTES:
         raise InputError(f"{path} is over {MAX_TEXT_BYTES:,} bytes, too large for a settings file.")
@@ -33,6 +34,7 @@ def read_text(path: Path) -> str:
         )
     except UnicodeError:
         raise InputError(f"{path} is damaged {encoding} text. Save it again as UTF-8.") from None
+    text = re.sub("[\xa0\u202f]", " ", text)  # as pasted from a web page; TOML refuses them
     return re.sub(r"\r+\n|\r", "\n", text).lstrip("\ufeff").rstrip("\x1a")
 
 
@@ -89,6 +91,9 @@ def is_guess(head: bytes, encoding: str) -> bool:
 def _code_page(head: bytes) -> str:
     """Western text has too few letters beyond ASCII for statistics, but its degree sign tells."""
     if _FOREIGN_WORD.search(head):
+        own = codecs.lookup(locale.getencoding()).name  # on Windows, the likeliest by far
+        if own in (*_OTHER_SCRIPTS, "gbk") and "\ufffd" not in head.decode(own, "replace")[:-1]:
+            return own
         from charset_normalizer import from_bytes
 
         lines = b"\n".join(line for line in head.splitlines() if not line.isascii())

@@ -28,3 +28,9 @@ def test_refusals_name_the_file(tmp_path):
     for name, words in reasons.items():
         with pytest.raises(InputError, match=f"{name} .*{words}"):
             read_text(tmp_path / name)
+
+
+def test_the_pcs_own_code_page_settles_a_doubt(tmp_path, monkeypatch):
+    (path := tmp_path / "rig.toml").write_text('name = "吏恭绰变"\n', encoding="gbk")
+    monkeypatch.setattr("locale.getencoding", lambda: "cp936")
+    assert read_text(path) == 'name = "吏恭绰变"\n'

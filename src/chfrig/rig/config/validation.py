@@ -1,5 +1,6 @@
 """A file's text to its checked keys, or to an error that names the file, the key and the mend."""
 
+import re
 import tomllib
 import typing
 from collections.abc import Mapping
@@ -22,7 +23,10 @@ def parse_toml(text: str, file: str) -> dict[str, Any]:
             'Text and quantities go in straight quotes, as in width = "215 um"; write a Windows '
             "path with / or in single quotes; give each key once."
         )
-        raise InputError(f"{file}: not valid TOML: {error}. {hint}") from None
+        place = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1].strip() if place else ""
+        shown = f", in {line[:80]!r}" if line else ""
+        raise InputError(f"{file}: not valid TOML: {error}{shown}. {hint}") from None
 
 
 def validate(model: type[Model], data: Mapping[str, Any], file: str) -> Model:
@@ -52,6 +56,9 @@ def _explain(model: type[Table], error: Any) -> str:
             problem = str(error["ctx"]["error"])
         case "model_type" | "dict_type":
             problem = f"this must be a table. Write [{key}] on a line, with its keys below."
+        case "int_type" | "bool_type" if isinstance(error["input"], str):
+            wanted = "a whole number" if error["type"] == "int_type" else "true or false"
+            problem = f"this must be {wanted}, without quotes."
         case "string_type" | "float_type":
             problem = "write this as text in quotes."
         case _:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
+from matplotlib.ticker import LogLocator, StrMethodFormatter
 
 from chfrig.boiling import Measured
 from chfrig.protocols.readings import Array
@@ -78,7 +78,7 @@ def gradient_curve(
     axes.set(xlabel=FLUX, ylabel="Δq/ΔT (W/(cm²·K))", yscale="log", ylim=(low, high))
     axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low < 300 else (1,)))
     axes.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
-    axes.yaxis.set_minor_formatter(NullFormatter())
+    axes.minorticks_off()
     axes.set_xlim(left=0)
     axes.grid(alpha=0.3)
     key(axes)

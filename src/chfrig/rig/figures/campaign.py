@@ -57,7 +57,7 @@ def among_correlations(name: str, places: Places, sweep: Sweep) -> Figure:
         axes.set_xlim(x[0], x[-1])
         name += "\nsolid: correlation in range; dotted: out of range"
     axes.set_ylim(0, top)
-    axes.set_title(name, fontsize="small")
+    axes.set_title(name)
     key(axes)
     return figure
 

@@ -36,7 +36,6 @@ def trip_trace(run: RunReader, moment: float, span: tuple[float, float], name: s
         axes.grid(alpha=0.3)
         key(axes)
     panels[-1].set(xlabel=f"Time from the {name} (s)", xlim=(-span[0], span[1]))
-    figure.align_ylabels()
     return figure
 
 

@@ -16,6 +16,7 @@ from chfrig.protocols.plan import Conditions
 from chfrig.rig.curves import around_trip, predicted, predicted_band
 from chfrig.rig.figures.boiling import boiling_curve, gradient_curve
 from chfrig.rig.figures.campaign import Places, Sweep, all_series, among_correlations
+from chfrig.rig.figures.margins import fix_margins
 from chfrig.rig.figures.marks import stamp
 from chfrig.rig.figures.style import FORMATS, save
 from chfrig.rig.figures.trip import trip_trace
@@ -99,10 +100,7 @@ class Gallery:
 
     def _picture(self, figure: Figure, name: str, caption: str) -> Picture:
         stamp(figure, self._run.reader.synthetic)
-        # Lay it out once: with an engine in place, every save would draw it three times.
-        if engine := figure.get_layout_engine():
-            engine.execute(figure)
-        figure.set_layout_engine(None)
+        fix_margins(figure)
         image = io.BytesIO()
         # Text stays text on the page, which is smaller and can show any script.
         with rc_context({"svg.fonttype": "none", "svg.hashsalt": name}):
