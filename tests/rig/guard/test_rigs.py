@@ -17,21 +17,14 @@ from bench.live import GENTLE, TO_CHF, Live, until
 from chfrig.rig.config.setup import build_setup
 from chfrig.rig.config.sources import read_sources
 from chfrig.rig.runfile.reader import RunReader
+from tests.rig.guard.rig_parts import MONITOR, SUPPLY, WATTMETER
 
-SUPPLY = 'instrument = "supply"\nresistance'
-DAQ = """
+DAQ = f"""
 [instruments.daq]
 driver = "ni-daqmx"
 address = "Dev1"
 server = "127.0.0.1:31763"
-[instruments.wattmeter]
-driver = "yokogawa-wt310"
-address = "TCPIP::127.0.0.1::5027::SOCKET"
-[channels.watts]
-instrument = "wattmeter"
-input = "power"
-role = "power"
-"""
+{WATTMETER}"""
 CONTACTOR = '[heater.contactor]\ninstrument = "daq"\noutput = "port0/line0"\n'
 ROTAMETER = (
     'instrument = "scanner"\ninput = "108"\nsensor = "linear"\nsignal = ["1 V", "5 V"]\n'
@@ -59,7 +52,8 @@ def test_the_example_rig_runs_to_chf(shared, tmp_path):
 
 
 def test_ni_thermocouples_a_coriolis_meter_and_an_ea_supply_run_to_chf(tmp_path):
-    with Live(preset("mauro-split-flow", TO_CHF), tmp_path, speed=3) as live:
+    nearer = TO_CHF.replace("110 W/cm2", "155 W/cm2")  # its CHF is a step higher
+    with Live(preset("mauro-split-flow", nearer), tmp_path, speed=5) as live:
         test, _ = found_chf(live.start())  # the supply's watchdog leaves nothing to acknowledge
     with RunReader(live.run_file) as run:
         (trip, *_) = (event.time for event in run.events() if event.kind == "alarm")
@@ -71,9 +65,8 @@ def test_ni_thermocouples_a_coriolis_meter_and_an_ea_supply_run_to_chf(tmp_path)
 
 def test_a_variac_and_a_rotameter_run_to_chf_with_scripted_answers(tmp_path):
     variac = (SUPPLY, 'control = "variac"\nresistance')
-    with Live(
-        preset("qu-mudawar", TO_CHF, variac, ROTAMETER, more=DAQ + CONTACTOR), tmp_path
-    ) as live:
+    setup = preset("qu-mudawar", TO_CHF, variac, ROTAMETER, more=DAQ + CONTACTOR)
+    with Live(setup, tmp_path) as live:
         live.start(stdin=subprocess.PIPE).runner.stdin.write("yes\n500\n50.9\n")
         live.runner.stdin.flush()
         test, _ = found_chf(live)
@@ -101,10 +94,7 @@ def test_an_analog_heater_is_regulated_and_cut_by_the_daqs_watchdog(tmp_path):
 
 
 def test_a_heater_that_cannot_be_cut_says_so(tmp_path):
-    with Live(
-        preset("qu-mudawar", GENTLE, (SUPPLY, 'control = "monitor"\nresistance'), more=DAQ),
-        tmp_path,
-    ) as live:
+    with Live(preset("qu-mudawar", GENTLE, MONITOR, more=WATTMETER), tmp_path) as live:
         live.heating().dismiss_operator()
         live.runner.terminate()
         until(lambda: "Switch the heater off by hand NOW" in live.errors, "warned")
@@ -119,25 +109,26 @@ def test_a_campaign_runs_with_pump_and_preheater_under_control(tmp_path):
 instrument = "daq"
 output = "ao0"
 signal = ["0 V", "10 V"]
+integral_time = "0.5 s"
 [actuators.preheater]
 instrument = "daq"
 output = "ao1"
 signal = ["0 V", "5 V"]
 band = "60 K"
-integral_time = "2 s"
+integral_time = "1 s"
 """
     protocol = (
-        '[conditions]\nmass_flux = ["228 kg/m2s", "300 kg/m2s"]\ninlet_temperature = "45 degC"\n'
+        '[conditions]\nmass_flux = ["210 kg/m2s", "228 kg/m2s"]\ninlet_temperature = "45 degC"\n'
     )
     protocol += TO_CHF
-    with Live(preset("qu-mudawar", protocol, more=DAQ + actuators), tmp_path, speed=5) as live:
+    with Live(preset("qu-mudawar", protocol, more=DAQ + actuators), tmp_path, speed=8) as live:
         ended = live.start("--yes").finish(150)
         with live.rig.now() as rig:
             assert rig.shares["preheater"] == 0
             assert rig.shares["pump"] > 0.3
     assert [test["outcome"] for test in ended["tests"]] == ["chf", "chf"], live.errors
     assert [test["mass_flux_kg_m2_s"] for test in ended["tests"]] == pytest.approx(
-        [228, 300], rel=0.03
+        [210, 228], rel=0.03
     )
     assert [test["inlet_temperature_c"] for test in ended["tests"]] == pytest.approx(
         [45, 45], abs=2

@@ -17,16 +17,7 @@ from bench.live import GENTLE, Live, until
 from bench.safety import ROWS, rig_for
 from chfrig.rig import control
 from chfrig.rig.runfile.reader import RunReader
-
-CONTACTOR = """
-[instruments.relay]
-driver = "modbus"
-address = "127.0.0.1:5020"
-registers.k1 = { address = 0, type = "coil" }
-[heater.contactor]
-instrument = "relay"
-output = "k1"
-"""
+from tests.rig.guard.rig_parts import RELAY
 
 
 @pytest.fixture
@@ -39,8 +30,21 @@ def reason(ended):
     return ended["tests"][0]["reason"]
 
 
-@pytest.mark.parametrize("row", ROWS)
-def test_the_heater_goes_off_and_stays_off(row, tmp_path):
+def switched(live):
+    return [on for _, on in live.rig.switched]
+
+
+def assert_it_ended_off(live, expected):
+    ended = live.finish()
+    status = 0 if expected == "temperature_limit" else 1
+    assert (reason(ended), ended["status"], ended["warnings"]) == (expected, status, [])
+    assert switched(live) == [False, True, False]
+    return ended
+
+
+# The stop command has a harder test of its own, below.
+@pytest.mark.parametrize("row", [row for row in ROWS if row != "stop command"])
+def test_the_heater_goes_off_first_and_last(row, tmp_path):
     act, expected, _ = ROWS[row]
     with rig_for(row, tmp_path) as live:
         live.heating().time_to_off(lambda: act(live))
@@ -48,22 +52,10 @@ def test_the_heater_goes_off_and_stays_off(row, tmp_path):
             live.runner.send_signal(signal.SIGCONT)
             expected = "runner_lost"
         if expected:
-            ended = live.finish()
-            assert (reason(ended), ended["status"], ended["warnings"]) == (
-                expected,
-                int(row != "wall limit"),
-                [],
-            )
-        assert [on for _, on in live.rig.switched] == [False, True, False]
-
-
-def test_left_alone_it_stays_quiet_and_a_second_run_is_refused(live):
-    second = live.heating().command("run", *live.files, "--yes")
-    second.communicate()
-    assert second.returncode == 2
-    assert "Another run is using" in live.errors
-    assert [on for _, on in live.rig.switched] == [False, True]
-    assert len(list(live.folder.glob("*.chf"))) == 1
+            assert_it_ended_off(live, expected)
+        assert switched(live) == [False, True, False]
+        commands = [heard.command for heard in live.rig.journal if heard.instrument == "supply"]
+        assert "OFF" in commands[0]
 
 
 def test_the_stop_command_does_not_pass_through_the_runner(live):
@@ -72,14 +64,20 @@ def test_the_stop_command_does_not_pass_through_the_runner(live):
     assert answer["off"]
     assert not live.on
     live.runner.send_signal(signal.SIGCONT)
-    assert reason(live.finish()) == "stop"
+    assert_it_ended_off(live, "stop")
 
 
-def test_chfrig_stop_from_another_terminal(live):
-    output, _ = live.heating().command("stop").communicate()
+def test_a_second_run_is_refused_and_leaves_the_first_to_heat_until_chfrig_stop(live):
+    second = live.heating().command("run", *live.files, "--yes")
+    second.communicate()
+    assert second.returncode == 2
+    assert "Another run is using" in live.errors
+    assert switched(live) == [False, True]
+    assert len(list(live.folder.glob("*.chf"))) == 1
+    output, _ = live.command("stop").communicate()
     assert "confirmed off" in output
     assert not live.on
-    assert live.finish()["tests"][0]["outcome"] == "stopped"
+    assert assert_it_ended_off(live, "stop")["tests"][0]["outcome"] == "stopped"
 
 
 def test_a_terminal_that_really_closes(live):
@@ -106,12 +104,6 @@ def test_a_limit_cuts_while_the_supply_hangs_and_the_disk_stalls(live):
     assert reason(live.finish()) == "pressure_limit"
 
 
-def test_the_first_act_is_to_switch_the_heater_off(live):
-    live.heating().time_to_off(live.runner.terminate)
-    commands = [heard.command for heard in live.rig.journal if heard.instrument == "supply"]
-    assert "OFF" in commands[0]
-
-
 def test_a_lost_link_is_said_loudly_and_retried_until_the_heater_is_off(live):
     supply = live.heating().rig.emulators["supply"]
     supply.stop()
@@ -122,7 +114,7 @@ def test_a_lost_link_is_said_loudly_and_retried_until_the_heater_is_off(live):
 
 
 def test_a_lost_link_opens_the_contactor_and_the_guard_outlives_the_run(tmp_path):
-    with Live(preset("qu-mudawar", GENTLE, more=CONTACTOR), tmp_path) as live:
+    with Live(preset("qu-mudawar", GENTLE, more=RELAY), tmp_path) as live:
         supply = live.heating().rig.emulators["supply"]
         live.time_to_off(supply.stop)
         assert "STATE IS UNKNOWN" in live.finish()["warnings"][0]
@@ -153,13 +145,17 @@ def test_without_a_watchdog_the_operator_must_acknowledge(live):
     until(lambda: live.on, "heated")
 
 
-@pytest.mark.parametrize("mishap", ["late", "drop", "garble"])
-def test_a_bad_reply_never_becomes_a_reading(live, mishap):
-    live.heating().rig.ports["scanner"].mishaps.append(mishap)
-    until(lambda: "scanner" in live.errors.rpartition("begins")[2], "reported")
-    time.sleep(1)
-    live.runner.terminate()
-    live.finish()
+def test_a_bad_reply_never_becomes_a_reading(tmp_path):
+    slow = ('rate = "4 Hz"', 'rate = "1 Hz"')  # so that no mishap is silence enough to end the run
+    with Live(preset("qu-mudawar", "", slow), tmp_path) as live:
+        live.start("--yes")
+        until(lambda: "begins" in live.errors, "begun")
+        for mishap, words in (("drop", "was lost"), ("garble", "replied"), ("late", "not answer")):
+            live.rig.ports["scanner"].mishaps.append(mishap)
+            until(lambda words=words: words in " ".join(live.errors.split()), f"reported {mishap}")
+            time.sleep(1)
+        live.runner.terminate()
+        live.finish()
     with RunReader(live.run_file) as run:
         names = [channel.name for channel in run.groups["scanner"]]
         for block in run.readings("scanner"):

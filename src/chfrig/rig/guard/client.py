@@ -64,12 +64,10 @@ class GuardLink:
         self.stopped = False  # while connecting
         self.process = _start_guard()
         self._outbox.put(Start(settings, self._origin, rig, run_file))
-        self._threads = [
-            threading.Thread(target=work, daemon=True)
-            for work in (self._watch, self._send, self._receive)
-        ]
-        for thread in self._threads:
-            thread.start()
+        self._watcher = threading.Thread(target=self._watch, daemon=True)
+        self._watcher.start()
+        for work in (self._send, self._receive):
+            threading.Thread(target=work, daemon=True).start()
 
     def connect(self) -> dict[str, Connected]:
         """Wait until every instrument has given a first reading, or has failed."""
@@ -104,7 +102,7 @@ class GuardLink:
 
     def close(self) -> str | None:
         self._outbox.put(Goodbye())
-        self._threads[0].join(CLOSE_WITHIN)
+        self._watcher.join(CLOSE_WITHIN)
         if self._farewell is None and not self._lost:
             self._step_in("the guard did not end when asked")
         if self._farewell and self._farewell.stays:
@@ -155,46 +153,53 @@ class GuardLink:
         self._inbox.put(None)
 
     def _watch(self) -> None:
-        hello = None
-        with suppress(queue.Empty):
-            hello = self._inbox.get(timeout=START_WITHIN)
-        if not isinstance(hello, Hello):
-            self.process.kill()
-            hello = Hello(
-                {},
-                "The guard died or froze while connecting, so the heater is not known to be off. "
-                "Check any driver of your own, or install chfrig again.",
-            )
+        hello = self._await_hello()
         self._hello.put(hello)
-        self._farewell, waits = Goodbye() if hello.refusal else None, 0
-        while self._farewell is None:
+        if hello.refusal:
+            self._farewell = Goodbye()
+        elif failure := self._pass_on_reports():
+            self._step_in(failure)
+        else:  # news to the runner only if something went wrong inside the guard
+            self._raise_alarm("the guard has ended")
+
+    def _await_hello(self) -> Hello:
+        with suppress(queue.Empty):
+            if isinstance(hello := self._inbox.get(timeout=START_WITHIN), Hello):
+                return hello
+        self.process.kill()
+        return Hello(
+            {},
+            "The guard died or froze while connecting, so the heater is not known to be off. "
+            "Check any driver of your own, or install chfrig again.",
+        )
+
+    def _pass_on_reports(self) -> str | None:
+        """Until the guard says goodbye. If it never does, returns what became of it."""
+        waits = 0
+        while waits < WAITS_UNTIL_FROZEN:
             try:
                 message, waits = self._inbox.get(timeout=WAIT), 0
             except queue.Empty:
                 waits += 1
-                if waits < WAITS_UNTIL_FROZEN:
-                    continue
-                message = "the guard froze"
-            if isinstance(message, Report):
-                self._reports.put(message)
-            elif isinstance(message, Goodbye):
+                continue
+            if isinstance(message, Goodbye):
                 self._farewell = message
-                # The guard ends by itself only if something went wrong inside it.
-                self._tell("guard_lost", "the guard has ended")
-            else:
-                self._step_in(str(message or "the guard died"))
-                return
+                return None
+            if not isinstance(message, Report):
+                return "the guard died"
+            self._reports.put(message)
+        return "the guard froze"
 
     def _step_in(self, why: str) -> None:
         self._lost = True
         self.process.kill()
         self._rescue.start()
-        self._tell("guard_lost", why)
+        self._raise_alarm(why)
         time.sleep(CONFIRM_WITHIN)
         if doubt := self._doubt():
-            self._reports.put(
-                Report(self._now(), [], [], [Alarm(self._now(), "danger", None, doubt)])
-            )
+            now = self._now()
+            self._reports.put(Report(now, [], [], [Alarm(now, "danger", None, doubt)]))
 
-    def _tell(self, reason: str, detail: str) -> None:
-        self._reports.put(Report(self._now(), [], [Alarm(self._now(), reason, None, detail)], []))
+    def _raise_alarm(self, detail: str) -> None:
+        now = self._now()
+        self._reports.put(Report(now, [], [Alarm(now, "guard_lost", None, detail)], []))

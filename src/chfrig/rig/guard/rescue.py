@@ -8,6 +8,9 @@ from typing import Any
 from chfrig.drivers.loading import make_driver
 from chfrig.rig.guard.core import GuardSettings
 
+OUTPUT_FALLS_WITHIN = 0.1
+RETRY_AFTER = 0.05
+
 
 class Rescue:
     """Its drivers are loaded beforehand: there is no time to import a library when it is needed."""
@@ -18,8 +21,12 @@ class Rescue:
             spec.name: make_driver(spec, settings.folder) for spec in specs
         }
         self.unconfirmed = set(self._drivers)
+        self._started = threading.Lock()  # taken once, and never released
 
     def start(self) -> None:
+        """A second call does nothing: two threads would close each other's connections."""
+        if not self._started.acquire(blocking=False):
+            return
         for name in self._drivers:
             threading.Thread(target=self._switch_off, args=(name,), daemon=True).start()
 
@@ -29,9 +36,10 @@ class Rescue:
             with suppress(Exception):
                 driver.open()
                 driver.cut()
-                time.sleep(0.1)  # an output takes a moment to fall
+                time.sleep(OUTPUT_FALLS_WITHIN)
                 off = driver.is_off()
             with suppress(Exception):
                 driver.close()
-            time.sleep(0 if off else 0.05)
+            if not off:
+                time.sleep(RETRY_AFTER)
         self.unconfirmed.discard(name)

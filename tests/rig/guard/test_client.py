@@ -1,0 +1,64 @@
+"""The runner's end: starting the guard, and what it does when the guard fails."""
+
+import signal
+import threading
+from types import SimpleNamespace
+from unittest.mock import Mock
+
+import pytest
+
+from bench.cases import preset
+from bench.live import Live, until
+from chfrig.rig.config.setup import load_setup
+from chfrig.rig.errors import InputError
+from chfrig.rig.guard import client, rescue
+from tests.rig.guard.rig_parts import MONITOR, WATTMETER
+
+
+def link_to(live):
+    return client.GuardLink(load_setup(live.files[0], None).guard, "rig", None)
+
+
+def test_a_heater_that_cannot_be_cut_is_not_called_off_once_the_guard_has_died(tmp_path):
+    with Live(preset("qu-mudawar", "", MONITOR, more=WATTMETER), tmp_path) as live:
+        link = link_to(live)
+        link.connect()
+        link.process.kill()
+        assert "UNKNOWN" in link.close()
+
+
+def test_a_guard_that_freezes_while_connecting_is_ended(tmp_path, monkeypatch):
+    def start_frozen(start=client._start_guard):
+        (process := start()).send_signal(signal.SIGSTOP)
+        return process
+
+    monkeypatch.setattr(client, "_start_guard", start_frozen)
+    monkeypatch.setattr(client, "START_WITHIN", 0.1)
+    with Live(preset("qu-mudawar"), tmp_path) as live:
+        link = link_to(live)
+        with pytest.raises(InputError, match="froze while connecting"):
+            link.connect()
+        link.close()
+    assert link.process.returncode == -signal.SIGKILL
+
+
+def test_on_windows_the_guard_has_a_console_of_its_own(monkeypatch):
+    windows = Mock(CREATE_NO_WINDOW=0x08000000)
+    monkeypatch.setattr(client, "subprocess", windows)
+    monkeypatch.setattr(client, "sys", SimpleNamespace(platform="win32", executable="python"))
+    monkeypatch.setattr(client, "signal", None)  # there are no signal masks there
+    client._start_guard()
+    options = windows.Popen.call_args.kwargs
+    assert (options["creationflags"], options["stderr"]) == (0x08000000, windows.DEVNULL)
+
+
+def test_a_rescue_started_twice_has_one_thread_to_a_driver(monkeypatch):
+    released = threading.Event()
+    driver = Mock(open=Mock(side_effect=released.wait))
+    monkeypatch.setattr(rescue, "make_driver", lambda *_: driver)
+    under_way = rescue.Rescue(preset("qu-mudawar").guard)
+    under_way.start()
+    under_way.start()
+    released.set()
+    until(lambda: not under_way.unconfirmed, "confirmed")
+    assert driver.open.call_count == 1
