@@ -1,7 +1,7 @@
-"""From a tripping reading leaving its instrument to the off command reaching the supply.
+"""From a tripping reading leaving its instrument to the off command reaching the supply's socket.
 
-Both ends are sockets in this process, and the guard between them is the real one. Bluesky's
-figure is to the first line of its suspender's plan, with no socket at either end.
+Both ends are in this process, and the guard between them is the real one. Bluesky's figure is
+to the first line of its suspender's plan, with no socket at either end.
 """
 
 import io
@@ -22,6 +22,8 @@ from pathlib import Path
 import numpy as np
 
 from bench.cases import preset
+from bench.safety import WATCHDOG
+from bench.wiretap import Wiretap
 from chfrig.protocols.interlock import Demand
 from chfrig.rig.config.setup import build_setup
 from chfrig.rig.emulation import Emulation
@@ -44,6 +46,8 @@ unit = "degC"
 role = "wall"
 trip_above = "200 degC"
 """
+# A 4 Hz scanner that blocks for long would rightly be cut for its silence.
+PATIENT = ('rate = "4 Hz"', 'rate = "1 Hz"')
 WINDOW = "from bench import window; window.main(frames=10**6, minutes_a_frame=1 / 60, hours=1)"
 
 
@@ -53,7 +57,7 @@ class Probe(socketserver.StreamRequestHandler):
     def handle(self) -> None:
         for _ in self.rfile:
             if (value := Probe.value) > 100:
-                Probe.sent.append(time.perf_counter())
+                Probe.sent.append(time.time())
             self.wfile.write(b"%f\n" % value)
 
 
@@ -68,12 +72,12 @@ def ours(trials: int, value: float, blocked: float = 0.0) -> list[float]:
     with ExitStack() as stack:
         server = stack.enter_context(socketserver.TCPServer(("127.0.0.1", 0), Probe))
         threading.Thread(target=server.handle_request, daemon=True).start()
-        setup = preset("qu-mudawar", "", ('"keysight-n5700"', '"keysight-n7900"'))
+        setup = preset("qu-mudawar", "", WATCHDOG, *([PATIENT] if blocked > 0.25 else []))
         emulation = stack.enter_context(closing(Emulation(setup, Simulated(), any_ports=True)))
         sources, live = emulation.sources(), emulation.live
-        setup = build_setup(
-            replace(sources, rig=sources.rig + PROBE.format(server.server_address[1]))
-        )
+        tap = stack.enter_context(closing(Wiretap(emulation.ports["supply"])))
+        rig = sources.rig.replace(f"::{emulation.ports['supply']}::", f"::{tap.port}::")
+        setup = build_setup(replace(sources, rig=rig + PROBE.format(server.server_address[1])))
         folder, meta = stack.enter_context(tempfile.TemporaryDirectory()), describe(setup, None)
         writer = (StallingWriter if blocked else RunWriter)(Path(folder) / "a.chf", meta)
         recorder = stack.enter_context(closing(Recorder(writer, meta)))
@@ -96,11 +100,9 @@ def ours(trials: int, value: float, blocked: float = 0.0) -> list[float]:
             keep_asking(demand, lambda ready=ready: time.monotonic() > ready)
             Probe.sent, Probe.value = [], value
             keep_asking(demand, lambda: not live.switched[-1][1])
+            assert Probe.sent, alarms[-1]
             Probe.value, sent = 100.0, Probe.sent[value < 200]
-            offs = [
-                h.time for h in list(live.journal)[-60:] if h.time > sent and "OFF" in h.command
-            ]
-            times.append(min(offs, default=np.inf) - sent)
+            times.append(min((off for off in tap.offs if off > sent), default=np.inf) - sent)
             calm = time.monotonic() + 0.05
             keep_asking(demand, lambda calm=calm: time.monotonic() > calm)
         return times

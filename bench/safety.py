@@ -48,7 +48,7 @@ ROWS: dict[str, tuple[Callable[[Live], object], str | None, float]] = {
 
 
 def rig_for(row: str, folder: Path) -> Live:
-    return Live(preset("qu-mudawar", GENTLE, *[WATCHDOG] * (row == "both killed")), folder)
+    return Live(preset("qu-mudawar", GENTLE, *([WATCHDOG] if row == "both killed" else [])), folder)
 
 
 def main(repeats: int = 5) -> None:
