@@ -151,7 +151,6 @@ class Interlock:
 
     def feed(self, block: Block, now: float) -> None:
         source = self._sources[block.source]
-        source.due = now + source.silence
         source.last = block
         asked = self.power
         # The quick checks cut first, without waiting for the slower one.
@@ -163,6 +162,8 @@ class Interlock:
                 self.trip(Alarm(float(block.times[-1]), found[0], source.power.name, found[1]))
         for alarm in self._wall_alarms(source, block, asked) if source.walls else ():
             self.trip(alarm)
+        # Last, so that readings which could not be checked count as silence.
+        source.due = now + source.silence
 
     def _check_before_heating(self, now: float) -> None:
         for name, source in self._sources.items():

@@ -7,9 +7,11 @@ from contextlib import contextmanager
 import pytest
 
 from bench.cases import preset
-from bench.live import until
+from bench.live import Live, until
 from chfrig.drivers.capabilities import InstrumentError
+from chfrig.drivers.scpi_supply import Supply
 from chfrig.protocols.interlock import Demand
+from chfrig.rig.config.setup import load_setup
 from chfrig.rig.guard.guard import Guard
 from tests.rig.guard.rig_parts import MONITOR, RELAY, WATTMETER
 
@@ -71,6 +73,33 @@ def test_a_hung_driver_that_heats_is_a_fault_though_it_has_no_channel(monkeypatc
         alarms = until(lambda: guard.tick() or guard.report().alarms, "tripped", 5)
         released.set()
     assert (alarms[0].reason, alarms[0].detail) == ("heater_link", "relay has hung")
+
+
+def test_a_stop_just_as_a_setting_begins_never_turns_the_supply_on(tmp_path, monkeypatch):
+    overtaken = threading.Event()
+
+    def stop_first(supply, volts, amps, drive=Supply.drive):
+        guard.trip("stop", "the test")
+        supply.cut()  # as the cutting thread does, if it gets there first
+        drive(supply, volts, amps)
+        overtaken.set()
+
+    monkeypatch.setattr(Supply, "drive", stop_first)
+    with Live(preset("qu-mudawar"), tmp_path) as live:
+        guard = Guard(load_setup(live.files[0], None).guard, time.perf_counter())
+        guard.start()
+        until(lambda: all(guard.connections().values()), "connected")
+        guard.demand(Demand(100.0))
+        until(lambda: overtaken.is_set() and guard.is_off(), "off")
+        guard.close()
+        assert "OUTP ON" not in [heard.command for heard in live.rig.journal]
+
+
+def test_readings_that_cannot_be_checked_count_as_silence(monkeypatch):
+    with guarding(preset("qu-mudawar"), monkeypatch) as (guard, _):
+        monkeypatch.setattr("chfrig.protocols.walls.WallWatch.feed", None)
+        alarms = until(lambda: guard.tick() or guard.report().alarms, "tripped", 5)
+    assert alarms[0].reason == "instrument_silent"
 
 
 @pytest.fixture(scope="module")

@@ -103,6 +103,8 @@ class Worker:
             began = self._clock()
             try:
                 self._driver = self._driver or make_driver(self.station.spec, self._folder)
+                if self.heats and isinstance(self._driver, can.Withholds):
+                    self._driver.withhold_while(lambda: self._wanted.dark)
                 identity = str(self._driver.open())
                 protection = (
                     self._driver.arm() if isinstance(self._driver, can.Arms) else Protection()
