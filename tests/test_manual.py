@@ -12,7 +12,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import typer
 
+from chfrig.rig.cli.app import make_app
 from chfrig.rig.config.protocol_file import ProtocolFile
 from chfrig.rig.config.rig_file import RigFile
 from chfrig.rig.config.sources import preset_text
@@ -106,6 +108,20 @@ def test_every_link_leads_somewhere():
                 assert anchor in [
                     re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings
                 ], (page.name, anchor)
+
+
+def test_every_option_is_described():
+    def options(command):
+        for each in command.params:
+            if not each.hidden:
+                yield from (name for name in each.opts if name.startswith("--"))
+        for inner in getattr(command, "commands", {}).values():
+            yield from options(inner)
+
+    manual = "".join(page.read_text(encoding="utf-8") for page in PAGES)
+    named = set(options(typer.main.get_command(make_app())))
+    assert "--header-line" in named
+    assert named - set(re.findall(r"--[\w-]+", manual)) == set()
 
 
 def test_every_key_of_the_files_is_described():

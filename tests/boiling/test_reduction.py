@@ -153,6 +153,12 @@ def quantities(reduced):
     }
 
 
+def uncorrelated_normals(samples, inputs):
+    """With exactly the mean and covariance that they are drawn from, so that few are needed."""
+    normals = np.random.default_rng(1).normal(size=(samples, inputs))
+    return np.linalg.qr(normals - normals.mean(axis=0))[0] * np.sqrt(samples)
+
+
 def draw(section, point, normals):
     """One possible truth behind the readings, with no uncertainty left in it."""
 
@@ -207,8 +213,6 @@ def draw(section, point, normals):
     ],
 )
 def test_uncertainty_agrees_with_monte_carlo(request, rig, name, conditions):
-    from scipy.stats.qmc import MultivariateNormalQMC
-
     section, fluid = request.getfixturevalue(rig), get_fluid(name)
     point = readings(
         section,
@@ -218,7 +222,7 @@ def test_uncertainty_agrees_with_monte_carlo(request, rig, name, conditions):
         conductivity_uncertainty=0.02,
     )
     trials = []
-    for normals in MultivariateNormalQMC(np.zeros(18), seed=1).random(512):
+    for normals in uncorrelated_normals(256, 18):
         drawn, sampled = draw(section, point, iter(normals))
         trials.append(quantities(reduce_point(drawn, fluid, sampled)))
     propagated = quantities(reduce_point(section, fluid, point))

@@ -150,9 +150,7 @@ def test_a_prompt_is_answered_and_stop_cuts_the_emulated_supply(
     assert live.finish()["tests"][0]["outcome"] == "stopped"
 
 
-def test_a_frozen_or_killed_window_changes_nothing_and_a_new_one_has_the_history(
-    wait, open_window, live
-):
+def test_a_lost_window_changes_nothing_and_a_lost_run_is_an_alarm(wait, open_window, live):
     other = live.heating().command("gui", str(live.run_file))
     until(
         lambda: any(f.path == str(live.run_file) for f in psutil.Process(other.pid).open_files()),
@@ -173,9 +171,8 @@ def test_a_frozen_or_killed_window_changes_nothing_and_a_new_one_has_the_history
     with RunReader(live.run_file) as run:
         assert not [event for event in run.events() if event.kind == "alarm"]
 
-
-def test_stale_data_and_a_lost_guard_are_alarms(wait, open_window, live):
-    header = open_window(live.heating().run_file).view.header
+    # The same run serves for the converse: it freezes and dies under a window.
+    header = open_window(live.run_file).view.header
     wait(lambda: header.heater.text() == "HEATER ON")
     assert not header.banner.isVisible()
     live.runner.send_signal(signal.SIGSTOP)

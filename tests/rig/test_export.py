@@ -119,7 +119,8 @@ def test_an_export_reads_back_replays_and_is_assessed_like_its_run(chfrig, run, 
         assert "SIMULATED" in replayed.err
     Path(f"{out}.setup.json").unlink()
     # The area sets how much of a rise the power explains, so without it the trip can come sooner.
-    assert trip(chfrig("replay", out, *named, "--area", "4.48 cm2", "--json")) == trip(original)
+    alone = chfrig("replay", out, *named, "--area", "4.48 cm2", "--json")
+    assert trip(alone) == trip(original) and alone.json["simulated"]
 
 
 def test_the_demo_replays_without_its_set_up(chfrig):
@@ -127,6 +128,8 @@ def test_the_demo_replays_without_its_set_up(chfrig):
     chfrig("export", "demo.chf", "out.csv")
     Path("out.csv.setup.json").unlink()
     alone = chfrig("replay", "out.csv", "--wall", "tc4", "--power", "power", "--json")
+    columns = ("--heat-flux", "base_flux", "--temperature", "tc4_wall_temperature")
+    assert chfrig("curve", "out.points.csv", *columns, "--json").json["simulated"]
     events = read("csv", "events")
     last_step = events[events.text.str.startswith("stepping")]["time (s)"].max()
     assert (alone.json["outcome"], trip(alone)["kind"]) == ("chf", "excursion")

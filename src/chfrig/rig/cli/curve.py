@@ -31,18 +31,29 @@ def curve(
     from chfrig.protocols.gradient import USUAL_THRESHOLD
     from chfrig.rig.curve_table import judge_curve
     from chfrig.rig.logs import open_log
+    from chfrig.rig.recorded import SIMULATED
 
     log = open_log(file, reading)
     typed = optional_amount(gradient_below, "heat_transfer_coefficient", "--gradient-below")
     threshold = typed or USUAL_THRESHOLD
     found = judge_curve(log, log.find(heat_flux), log.find(temperature), threshold, heat_flux_unit)
+    if simulated := log.is_marked("simulated"):
+        log.notes.append(SIMULATED)
     tell(*log.notes)
     if not as_json:
         _show(found, threshold)
         return
     bracket = found.bracket
     outcome, chf = ("chf", bracket[1]) if bracket else ("no_chf", None)
-    emit({"outcome": outcome, "chf_w_m2": chf, "bracket_w_m2": bracket, "notes": log.notes})
+    emit(
+        {
+            "outcome": outcome,
+            "chf_w_m2": chf,
+            "bracket_w_m2": bracket,
+            "simulated": simulated,
+            "notes": log.notes,
+        }
+    )
 
 
 def _show(found: "CurveResult", threshold: float) -> None:

@@ -21,9 +21,9 @@ def emulate(
     seed: options.Seed = 0,
     speed: options.Speed = None,
     fault: options.Faults = None,
-    operator: Annotated[
-        bool, typer.Option(help="Set the loop and the variac as the run asks.")
-    ] = True,
+    no_operator: Annotated[
+        bool, typer.Option("--no-operator", help="Leave the loop and the variac for you to set.")
+    ] = False,
     as_json: options.Json = False,
 ) -> None:
     """Serve the rig's instruments on loopback, backed by the simulator, until Ctrl-C."""
@@ -57,7 +57,7 @@ def emulate(
         threading.Thread(target=obey_typing, daemon=True).start()
         shown: dict[str, float] = {}
         while not stopped:
-            if operator:
+            if not no_operator:
                 emulation.follow_the_run()
             for name, reading in emulation.dials().items():
                 if abs(reading - shown.get(name, 0.0)) > 0.02 * abs(reading):

@@ -8,18 +8,8 @@ from chfrig.rig.cli import options
 from chfrig.rig.cli.options import amount
 from chfrig.rig.cli.output import emit, number, table, tell
 
-# The kind of each condition that can be typed.
-_KINDS = {
-    "mass_flux": "mass_flux",
-    "inlet_temperature": "temperature",
-    "inlet_subcooling": "temperature_difference",
-    "outlet_pressure": "pressure",
-    "saturation_temperature": "temperature",
-}
-
 
 def predict(
-    context: typer.Context,
     rig: options.Rig,
     mass_flux: Annotated[str | None, typer.Option(help='Such as "228 kg/m2s".')] = None,
     inlet_temperature: Annotated[str | None, typer.Option(help='Such as "30 degC".')] = None,
@@ -37,10 +27,17 @@ def predict(
     from chfrig.rig.config.setup import load_setup
     from chfrig.rig.units import CELSIUS
 
+    texts = {
+        "mass_flux": (mass_flux, "mass_flux"),
+        "inlet_temperature": (inlet_temperature, "temperature"),
+        "inlet_subcooling": (inlet_subcooling, "temperature_difference"),
+        "outlet_pressure": (outlet_pressure, "pressure"),
+        "saturation_temperature": (saturation_temperature, "temperature"),
+    }
     typed = {
         key: amount(text, kind, f"--{key.replace('_', '-')}", zero=key == "inlet_subcooling")
-        for key, kind in _KINDS.items()
-        if (text := context.params[key]) is not None
+        for key, (text, kind) in texts.items()
+        if text is not None
     }
     setup = load_setup(rig)
     coolant = named_fluid(fluid, setup.fluid) if fluid else setup.fluid

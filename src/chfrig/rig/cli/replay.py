@@ -68,8 +68,10 @@ def replay(
                 gradient_below, "heat_transfer_coefficient", "--gradient-below"
             ),
         )
-        replayed = replaying.replay(log, columns, criteria)
+        if SIMULATED not in log.notes and log.is_marked("simulated"):  # an export on its own
+            log.notes.append(SIMULATED)
         simulated = SIMULATED in log.notes
+        replayed = replaying.replay(log, columns, criteria)
         if plot:
             from chfrig.rig.figures.replayed import replay_figure
 

@@ -40,9 +40,8 @@ def pen(index: int) -> dict[str, Any]:
 def stamp(figure: Figure, simulated: bool) -> None:
     """A figure may be copied without its report, so it carries its own mark."""
     if simulated:
-        figure.suptitle(
-            "SIMULATED", color="#B00020", weight="bold", size="small", x=0.01, ha="left"
-        )
+        # Not bold: each further font in a PDF takes a third of a second to embed.
+        figure.suptitle("SIMULATED", color="#B00020", size="medium", x=0.01, ha="left")
 
 
 def key(axes: Axes) -> None:

@@ -112,6 +112,12 @@ class Log:
             self._check_size(len(cells))
         return cells
 
+    def is_marked(self, name: str) -> bool:
+        """Whether there is a column of this name that begins with true, or 1."""
+        column = next((each for each in self.columns if each.name == name), None)
+        first = next(self._blocks([column]), None) if column else None
+        return first is not None and str(first.cells[0][0]).casefold() in ("true", "1", "1.0")
+
     @cached_property
     def _contents(self) -> list[str | None]:
         first = next(self._blocks(self.columns), None)

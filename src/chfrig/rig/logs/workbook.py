@@ -2,7 +2,7 @@
 
 import datetime
 import zipfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing, contextmanager
 from itertools import islice
 from pathlib import Path
@@ -33,20 +33,23 @@ class Workbook:
             if not wanted:
                 hint = suggest(options.sheet or "", titles)
                 raise InputError(f"{path} has no sheet {options.sheet!r}. {hint}")
-            self._title, self._layout = self._first_table(book, wanted, bool(options.header_line))
+            first = self._first_table(book, wanted, bool(options.header_line))
+        self._title, self._layout, self._sample = first
         self.columns = self._layout.columns
         if len(wanted) > 1:
             others = ", ".join(repr(title) for title in titles if title != self._title)
             self.notes.append(f"Sheet {self._title!r} was read; --sheet chooses from {others}.")
 
-    def _first_table(self, book: Any, titles: list[str], header_given: bool) -> tuple[str, Layout]:
+    def _first_table(
+        self, book: Any, titles: list[str], header_given: bool
+    ) -> tuple[str, Layout, list[Row]]:
         errors = []
         for title in titles:
             sample = self._take(self._rows(book, title, 0), SAMPLE_ROWS)
             width = max(map(len, sample), default=0)
-            sample = [row + [""] * (width - len(row)) for row in sample]
+            padded = [row + [""] * (width - len(row)) for row in sample]
             try:
-                return title, find_layout(self._path, sample, header_given)
+                return title, find_layout(self._path, padded, header_given), sample
             except InputError as error:
                 errors.append(error)
         raise errors[0]
@@ -54,8 +57,7 @@ class Workbook:
     def blocks(self, indices: Sequence[int]) -> Iterator[Block]:
         layout = self._layout
         count = BLOCK_CELLS // layout.width
-        with self._open() as book:
-            rows = self._rows(book, self._title, layout.start)
+        with closing(self._body()) as rows:
             batch = self._take(rows, count)
             while batch:
                 kept = readings(batch, layout, self.notes)
@@ -63,6 +65,14 @@ class Workbook:
                     kept = without_summary(kept, layout, self.notes)
                 cells = [[row[layout.positions[index]] for row in kept] for index in indices]
                 yield Block(cells, decimal=layout.decimal)
+
+    def _body(self) -> Generator[Row, None, None]:
+        """A sheet that the sample holds whole is not parsed again."""
+        if len(self._sample) < SAMPLE_ROWS:
+            yield from self._sample[self._layout.start :]
+            return
+        with self._open() as book:
+            yield from self._rows(book, self._title, self._layout.start)
 
     @contextmanager
     def _open(self) -> Iterator[Any]:
