@@ -42,28 +42,40 @@ def predict(
     outlet_pressure: float,
 ) -> dict[str, Prediction]:
     """Every method's CHF, in range or not."""
-    inlet_enthalpy = fluid.liquid_enthalpy(inlet_temperature, outlet_pressure)
-    subcooling = fluid.saturation(outlet_pressure).h_f - inlet_enthalpy
-    flow = _flow(
-        fluid, section.heated_diameter, section.flow_length, mass_flux, outlet_pressure, subcooling
-    )
-    auxiliary = section.auxiliary_width > 0
-    if auxiliary:
-        flow = replace(
-            flow,
-            auxiliary_width=section.auxiliary_width,
-            auxiliary_height=section.height,
-            auxiliary_length=section.auxiliary_length,
-        )
-    wall_per_base = section.wall_flux(1.0)
-    predictions = {}
+    flow = section_flow(section, fluid, mass_flux, inlet_temperature, outlet_pressure)
+    auxiliary, predictions = section.auxiliary_width > 0, {}
     for name, method in CORRELATIONS.items():
-        wall = _flux(method, flow) * (wall_per_base if method.needs_section else 1)
-        quality = flow.outlet_quality(wall)
+        base = base_chf(name, section, flow)
+        wall = base * section.wall_flux(1.0)
+        quality = flow.outlet_quality(np.array([wall]))
         reasons = tuple(method._validity.violations(flow, quality, section.shape, auxiliary))
-        flux = float(wall[0])
-        predictions[name] = Prediction(flux, flux / wall_per_base, not reasons, reasons)
+        predictions[name] = Prediction(wall, base, not reasons, reasons)
     return predictions
+
+
+def section_flow(
+    section: Section, fluid: Fluid, mass_flux: float, inlet: float, pressure: float
+) -> Flow:
+    inlet_enthalpy = fluid.liquid_enthalpy(inlet, pressure)
+    subcooling = fluid.saturation(pressure).h_f - inlet_enthalpy
+    flow = _flow(
+        fluid, section.heated_diameter, section.flow_length, mass_flux, pressure, subcooling
+    )
+    if not section.auxiliary_width:
+        return flow
+    return replace(
+        flow,
+        auxiliary_width=section.auxiliary_width,
+        auxiliary_height=section.height,
+        auxiliary_length=section.auxiliary_length,
+    )
+
+
+def base_chf(name: str, section: Section, flow: Flow) -> float:
+    """One method's CHF on the base, in range or not."""
+    method = CORRELATIONS[name]
+    flux = float(np.ravel(_flux(method, flow))[0])
+    return flux if method.needs_section else flux / section.wall_flux(1.0)
 
 
 def predict_points(

@@ -29,9 +29,11 @@ class Stats(NamedTuple):
 def statistics(times: Array, values: Array) -> list[Stats | None]:
     """Each column's statistics; None where most of its readings failed."""
     count = len(times)
+    if count == 1:
+        return [None if math.isnan(v) else Stats(v, 0.0, 0.0, 0.0, 1) for v in values[0].tolist()]
     means = values.sum(axis=0) / count
     offsets, spans = values - means, times - times.sum() / count
-    spread, freedom = max(float(spans @ spans), 1e-18), max(count - 1, 1)
+    spread, freedom = max(float(spans @ spans), 1e-18), count - 1
     sums = (means, spans @ offsets, np.einsum("ij,ij->j", offsets, offsets))
     found: list[Stats | None] = []
     for column, (mean, covariance, squares) in enumerate(

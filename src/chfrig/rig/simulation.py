@@ -23,7 +23,10 @@ from chfrig.sim.loop import AMBIENT, Loop, Reach
 from chfrig.sim.rig import Model, SimulatedRig
 
 FAULT_NAMES = FAULTS
-# Scans reach the guard in batches, which end as soon as any wall has risen this far.
+# Scans reach the guard in batches: this share of the steady window, but short after a step or
+# a fault, and ended as soon as any wall has risen this far.
+BATCH_SHARE, AFTER_A_STEP, AFTER_A_FAULT = 1 / 5, 1 / 6, 1 / 24
+LONGEST_BATCH, LONGEST_WITH_LOOPS = 6.0, 0.5
 BATCH_RISE, BATCH_RISE_IN_DANGER = 5.0, 0.5
 OPERATOR_DELAY = 3.0
 
@@ -123,7 +126,8 @@ class SimulatedLink:
         self._scans = [0] * len(self._stations)
         self._due = [start + 1 / station.spec.rate for station in self._stations]
         watched = max(0.1 * options.speed, 0.1) if options.speed else math.inf
-        self._batch = min(setup.plan.steady.window / 8, 0.5 if setup.plan.loops else 4.0, watched)
+        self._usual_batch = min(BATCH_SHARE * setup.plan.steady.window, LONGEST_BATCH)
+        self._longest_batch = min(watched, LONGEST_WITH_LOOPS) if setup.plan.loops else watched
         self._began = time.monotonic()
         self._trips: list[tuple[str, str]] = []
         self._asked: tuple[Prompt | None, float] = (None, start)
@@ -134,9 +138,11 @@ class SimulatedLink:
         while self._trips:
             reason, detail = self._trips.pop(0)
             guard.interlock.trip(Alarm(rig.time, reason, None, detail))
+        before = guard.interlock.power
         guard.demand(demand, rig.time)
         self._apply()
-        for station, (times, rows) in zip(self._stations, self._scan(), strict=True):
+        batch = self._batch(stepped=guard.interlock.power != before)
+        for station, (times, rows) in zip(self._stations, self._scan(batch), strict=True):
             if times:
                 values = station.convert(rig.signals(station, rows))
                 guard.feed(Block(station.spec.name, np.array(times), values), times[-1])
@@ -196,14 +202,20 @@ class SimulatedLink:
             ):
                 time.sleep(min(wait, 0.02))
 
+    def _batch(self, stepped: bool) -> float:
+        share = AFTER_A_STEP if stepped else 1.0
+        if self.rig.just_struck and self._guard.interlock.power:
+            share = AFTER_A_FAULT
+        return min(share * self._usual_batch, self._longest_batch)
+
     def _risen_enough(self, rise: float) -> bool:
         return rise > BATCH_RISE or (rise > BATCH_RISE_IN_DANGER and self.rig.in_danger)
 
-    def _scan(self) -> list[tuple[list[float], list[list[float]]]]:
+    def _scan(self, batch: float) -> list[tuple[list[float], list[list[float]]]]:
         """Run the rig for one batch, reading each instrument when it is due."""
         rig = self.rig
         scans: list[tuple[list[float], list[list[float]]]] = [([], []) for _ in self._stations]
-        end = min([rig.time + self._batch, *(f.time for f in rig.faults if f.time > rig.time)])
+        end = min([rig.time + batch, *(f.time for f in rig.faults if f.time > rig.time)])
         risen, due = rig.risen, self._due
         while rig.time < end and not self._risen_enough(rig.risen - risen):
             rig.advance(min(*due, end))

@@ -9,7 +9,8 @@ from functools import cache
 
 import numpy as np
 
-from chfrig.boiling import Fluid, Section, get_fluid, predict, qu_mudawar_table
+from chfrig.boiling import Fluid, Section, get_fluid, qu_mudawar_table
+from chfrig.boiling.prediction import base_chf, section_flow
 
 COPPER = 250.0  # W/(m·K); a block that conducts less is taken for a chip
 
@@ -36,6 +37,10 @@ class Character:
     least_subcooling: float = 0.0  # with less, the wall only climbs and there is no CHF
 
 
+def _by(method: str, section: Section, fluid: Fluid, *conditions: float) -> float:
+    return base_chf(method, section, section_flow(section, fluid, *conditions))
+
+
 def _heat_sink_chf(
     section: Section, fluid: Fluid, flux: float, inlet: float, pressure: float
 ) -> float:
@@ -45,7 +50,7 @@ def _heat_sink_chf(
     (cold_flux, cold), (warm_flux, warm) = _table_over_correlation()
     ratios = np.interp(flux, cold_flux, cold), np.interp(flux, warm_flux, warm)
     ratio = float(np.interp(inlet, (304.15, 333.15), ratios))
-    return ratio * predict(section, fluid, flux, inlet, pressure)["qu-mudawar"].base_flux
+    return ratio * _by("qu-mudawar", section, fluid, flux, inlet, pressure)
 
 
 @cache
@@ -68,16 +73,16 @@ def _table_over_correlation() -> list[tuple[list[float], list[float]]]:
     ):
         fluxes, ratios = series[inlet > 318]
         fluxes.append(flux)
-        ratios.append(chf / predict(section, water, flux, inlet, pressure)["qu-mudawar"].base_flux)
+        ratios.append(chf / _by("qu-mudawar", section, water, flux, inlet, pressure))
     return series
 
 
 def _katto_chf(section: Section, fluid: Fluid, flux: float, inlet: float, pressure: float) -> float:
-    return predict(section, fluid, flux, inlet, pressure)["katto-ohno"].base_flux
+    return _by("katto-ohno", section, fluid, flux, inlet, pressure)
 
 
 def _tube_chf(section: Section, fluid: Fluid, flux: float, inlet: float, pressure: float) -> float:
-    return 0.7 * predict(section, fluid, flux, inlet, pressure)["zhang"].base_flux
+    return 0.7 * _by("zhang", section, fluid, flux, inlet, pressure)
 
 
 def _chip_chf(section: Section, fluid: Fluid, flux: float, inlet: float, pressure: float) -> float:

@@ -1,6 +1,7 @@
 """The heated wall: axial nodes with thermal mass, cooled by a flow that boils and dries out."""
 
 import math
+from functools import cache
 from random import Random
 
 from chfrig.boiling import Section
@@ -13,6 +14,12 @@ REWETS_BELOW = 0.75  # of CHF
 LEIDENFROST = 70.0  # K of superheat above which a dry patch rewets only from its edge
 SPIKE = 30.0
 CLIMB = 4e-5  # K per W/m², where the wall climbs instead of drying out
+
+
+@cache
+def _between_nodes(along: float) -> tuple[int, float]:
+    place = min(max(along * NODES - 0.5, 0.0), NODES - 1.000001)
+    return int(place), place % 1
 
 
 class Plant:
@@ -48,11 +55,8 @@ class Plant:
         """The wall's temperature; its mean for a sensor with no one position."""
         if position is None:
             return sum(self.wall) / NODES
-        place = min(
-            max(position / self._section.heated_length * NODES - 0.5, 0.0), NODES - 1.000001
-        )
-        node = int(place)
-        return self.wall[node] + (place - node) * (self.wall[node + 1] - self.wall[node])
+        node, beyond = _between_nodes(position / self._section.heated_length)
+        return self.wall[node] + beyond * (self.wall[node + 1] - self.wall[node])
 
     def step(
         self,

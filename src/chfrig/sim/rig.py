@@ -19,6 +19,8 @@ from chfrig.sim.sensing import Sensors
 from chfrig.sim.shapes import ramp, relax
 
 CHF_SCATTER = 0.03
+FAULT_UNFOLDS = 20.0
+NEAR_LIMIT = 10.0
 CARTRIDGE_COEFFICIENT = 2e-4  # of resistance, per kelvin
 # A wall that moves less than this in a step is at rest, and is stepped this much less often.
 AT_REST, RESTING_STRIDE = 0.004, 6
@@ -59,11 +61,15 @@ class SimulatedRig:
         self._thermometer = next((tap for tap in self._taps if tap.signal == "resistance"), None)
         self._walls = [tap for tap in self._taps if tap.role == "wall"]
         self._depth = -float(model.section.wall_temperature(0.0, 1.0))
-        self._sensed = {tap.name: loop.inlet for tap in self._walls}
+        self.sensed = {tap.name: loop.inlet for tap in self._walls}
         self._failed: dict[str, str] = {}
+        self._feelers = {s.spec.name: [_feeler(tap) for tap in s.taps] for s in stations}
         self._truths: dict[str, list[float]] = {}
-        self._heater_open = self._resting = self._struck = False
-        self._near_limit = min((t.trip_above or math.inf for t in self._walls), default=0.0) - 10
+        self._heater_open = self._resting = False
+        self._struck_at = -math.inf
+        self._near_limit = (
+            min((t.trip_above or math.inf for t in self._walls), default=0.0) - NEAR_LIMIT
+        )
         self.warming = self._owed = 0.0
         self._liquid_at = (loop.flow, loop.inlet, loop.pressure)
         self.liquid = self._coolant()
@@ -74,9 +80,16 @@ class SimulatedRig:
         return self.liquid.chf * self._scale if self._dries else None
 
     @property
+    def just_struck(self) -> bool:
+        """Whether a fault is due, or may still be unfolding."""
+        return self.time < self._struck_at + FAULT_UNFOLDS or any(
+            fault.time <= self.time for fault in self.faults
+        )
+
+    @property
     def in_danger(self) -> bool:
-        """Whether the wall is drying or near its limit, or a fault has struck."""
-        return self._struck or any(self.plant.dry) or max(self.plant.wall) > self._near_limit
+        """Whether the wall is drying or near its limit."""
+        return any(self.plant.dry) or max(self.plant.wall) > self._near_limit
 
     @property
     def _dries(self) -> bool:
@@ -105,7 +118,7 @@ class SimulatedRig:
         """What each of an instrument's sensors feels now, in SI."""
         name = station.spec.name
         if name not in self._truths:
-            self._truths[name] = [self._true(tap) for tap in station.taps]
+            self._truths[name] = [feel(self) for feel in self._feelers[name]]
         return self._truths[name]
 
     def signals(self, station: Station, truths: list[list[float]] | None = None) -> Array:
@@ -146,13 +159,13 @@ class SimulatedRig:
         self.warming = relax(self.warming, backflow, step, character.heater_lag)
         kept, inside = relax(1.0, 0.0, step, character.sensor_lag), self._depth * plant.flux
         for tap in self._walls:
-            sensed = self._sensed[tap.name]
+            sensed = self.sensed[tap.name]
             if self._failed.get(tap.name) == "detached-thermocouple":
-                self._sensed[tap.name] = relax(sensed, AMBIENT, step, 8 * character.longest_step)
+                self.sensed[tap.name] = relax(sensed, AMBIENT, step, 8 * character.longest_step)
                 self._resting = False
             else:
                 true = plant.wall_at(tap.position) + inside
-                self._sensed[tap.name] = true + kept * (sensed - true)
+                self.sensed[tap.name] = true + kept * (sensed - true)
 
     def _coolant(self) -> Coolant:
         loop, model = self.loop, self.model
@@ -176,7 +189,7 @@ class SimulatedRig:
 
     def _inject(self, fault: Fault) -> None:
         self._wake()
-        self._struck = True
+        self._struck_at = self.time
         if fault.name in THERMOCOUPLE_FAULTS:
             self._failed[fault.target] = fault.name
         elif fault.name == "silent-instrument":
@@ -190,14 +203,16 @@ class SimulatedRig:
         self.loop.pump_stopped |= fault.name == "pump-stop"
         self._heater_open |= fault.name == "heater-open"
 
-    def _true(self, tap: Tap) -> float:
-        if tap.role == "wall":
-            return self._sensed[tap.name]
-        if truth := _TRUTHS.get(tap.role):
-            return truth(self)
-        # Nothing is known of any other channel: it sits in the middle of its range.
-        middle = float(tap.sensor.convert(np.array([sum(tap.sensor.valid) / 2]))[0])
-        return AMBIENT if tap.sensor.least == 1.0 else middle
+
+def _feeler(tap: Tap) -> Callable[[SimulatedRig], float]:
+    """What gives the true value at one sensor."""
+    if tap.role == "wall":
+        return lambda rig: rig.sensed[tap.name]
+    if tap.role in _TRUTHS:
+        return _TRUTHS[tap.role]
+    # Nothing is known of any other channel: it sits in the middle of its range.
+    middle = float(tap.sensor.convert(np.array([sum(tap.sensor.valid) / 2]))[0])
+    return lambda rig: AMBIENT if tap.sensor.least == 1.0 else middle
 
 
 _TRUTHS: dict[str, Callable[[SimulatedRig], float]] = {
