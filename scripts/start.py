@@ -40,7 +40,8 @@ def install_system(packages: list[str]) -> None:
     if not shutil.which("apt-get"):
         print(f"Install your system's equivalents of: {' '.join(packages)}", file=sys.stderr)
         return
-    apt = [*["sudo"] * (os.geteuid() != 0), "env", "DEBIAN_FRONTEND=noninteractive", "apt-get"]
+    as_root = ["sudo"] if os.geteuid() else []
+    apt = [*as_root, "env", "DEBIAN_FRONTEND=noninteractive", "apt-get"]
     run(*apt, "update", "-qq")
     run(*apt, "install", "-y", "-qq", *packages)
 
@@ -64,22 +65,16 @@ def ensure_installed(extra: str) -> None:
     if not shutil.which("pip", path=BIN) and subprocess.call([sys.executable, "-m", "venv", VENV]):
         install_system(["python3-venv"])
         run(sys.executable, "-m", "venv", VENV)
-    run(
-        BIN / "python",
-        "-m",
-        "pip",
-        "install",
-        "-q",
-        "-e",
-        f".[{extra}]" if extra else ".",
-        cwd=ROOT,
-    )
+    project = f".[{extra}]" if extra else "."
+    # Most of what the libraries hold is never imported, and compiling it takes a minute.
+    run(BIN / "python", "-m", "pip", "install", "-q", "--no-compile", "-e", project, cwd=ROOT)
     stamp.write_text(wanted)
 
 
 def main() -> None:
     if sys.version_info < (3, 11):  # noqa: UP036 (this is the check)
         sys.exit("chfrig needs Python 3.11 or later.")
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # what is imported gets compiled, once
     command, *rest = sys.argv[1:] or ["demo"]
     ensure_installed(command if command in ("test", "bench") else "")
     if command in ("test", "bench", "gui"):
@@ -87,7 +82,8 @@ def main() -> None:
     if command == "test":
         for check in (["ruff", "check"], ["ruff", "format", "--check"], ["mypy"], ["lint-imports"]):
             run(BIN / check[0], *check[1:], cwd=ROOT)
-        run(BIN / "python", "-m", "pytest", "-q", "-n", "2", *rest, cwd=ROOT)
+        # Many tests only wait on a rig in real time, so even two cores have room for more.
+        run(BIN / "python", "-m", "pytest", "-q", "-n", "4", "--dist", "worksteal", *rest, cwd=ROOT)
     elif command == "bench":
         run(BIN / "python", "-m", "bench", *rest, cwd=ROOT)
     elif os.name == "nt":
