@@ -168,7 +168,7 @@ def draw(section, point, normals):
     sizes = "heated_length width height fin_width diameter outer_diameter thermocouple_depth"
     shares = dict.fromkeys(sizes.split(), point.dimension_uncertainty)
     shares |= {
-        "base_area": point.base_area_uncertainty,
+        "base_area": point.area_uncertainty,
         "conductivity": point.conductivity_uncertainty,
     }
     drawn = replace(
@@ -217,7 +217,7 @@ def test_uncertainty_agrees_with_monte_carlo(request, rig, name, conditions):
     point = readings(
         section,
         **conditions,
-        base_area_uncertainty=0.02,
+        area_uncertainty=0.02,
         dimension_uncertainty=0.01,
         conductivity_uncertainty=0.02,
     )

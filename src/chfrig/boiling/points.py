@@ -25,7 +25,7 @@ class PointReadings:
     inlet_pressure: Measured | None = None  # upstream of any slit
     walls: tuple[WallReading, ...] = ()  # leave out a sensor that has failed
     # Relative standard uncertainties. That of the dimensions applies to each separately.
-    base_area_uncertainty: float = 0.0
+    area_uncertainty: float = 0.0
     dimension_uncertainty: float = 0.0
     conductivity_uncertainty: float = 0.0
     ideal_fins: bool = False  # take the fin efficiency as 1

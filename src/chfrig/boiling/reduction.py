@@ -112,7 +112,7 @@ def _inputs(section: Section, readings: PointReadings) -> dict[str, Measured]:
         inputs["inlet pressure"] = readings.inlet_pressure
     inputs |= {f"temperature of {wall.name}": wall.temperature for wall in readings.walls}
     relative = dict.fromkeys(_DIMENSIONS, readings.dimension_uncertainty) | {
-        "base_area": readings.base_area_uncertainty,
+        "base_area": readings.area_uncertainty,
         "conductivity": readings.conductivity_uncertainty,
     }
     for name, share in relative.items():

@@ -9,10 +9,10 @@ from chfrig.protocols.interlock import Demand
 from chfrig.protocols.readings import Channel
 from chfrig.protocols.steady import Recent, Stats
 from chfrig.rig.config.setup import Setup
-from chfrig.rig.control import stopping_on_signals
 from chfrig.rig.guard.client import GuardLink
 from chfrig.rig.precheck import acknowledgements, cautions, connection_errors, reaction_time
 from chfrig.rig.runfile.as_log import unit_of
+from chfrig.rig.signals import stopping_on_signals
 from chfrig.rig.units import from_si
 
 

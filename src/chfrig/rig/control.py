@@ -4,14 +4,13 @@ import hashlib
 import json
 import os
 import secrets
-import signal
 import stat
 import sys
 import tempfile
 import threading
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from multiprocessing.connection import Client, Listener
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
@@ -21,10 +20,6 @@ from filelock import BaseFileLock, FileLock, Timeout
 from chfrig.rig.errors import InputError
 
 Message = dict[str, Any]
-_STOPS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK")
-STOP_SIGNALS = [getattr(signal, name) for name in _STOPS if hasattr(signal, name)]
-# A suspended guard guards nothing, so to it Ctrl-Z is a stop too.
-GUARD_SIGNALS = [*STOP_SIGNALS, *filter(None, [getattr(signal, "SIGTSTP", None)])]
 LONGEST_MESSAGE = 1_000_000
 
 
@@ -164,22 +159,6 @@ def stop(targets: list[Endpoint], why: str, timeout: float = 3.0) -> dict[Endpoi
     for thread in threads:
         thread.join(timeout)
     return answers
-
-
-@contextmanager
-def stopping_on_signals(trip: Callable[[str, str], None]) -> Iterator[None]:
-    def stop(number: int, frame: object) -> None:
-        trip("stop", f"stopped by {signal.Signals(number).name}")
-
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    before = {number: signal.signal(number, stop) for number in STOP_SIGNALS}
-    try:
-        yield
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
 
 
 def _remove(entry: Path) -> None:

@@ -16,6 +16,7 @@ from chfrig.rig.config.setup import Setup
 from chfrig.rig.precheck import cautions
 from chfrig.rig.runner import Observer, Runner
 from chfrig.rig.simulation import FAULT_NAMES, Simulated, SimulatedLink
+from chfrig.rig.units import CELSIUS
 
 Summary = dict[str, Any]
 CHF_SCALES = (0.7, 1.3)
@@ -31,7 +32,7 @@ def simulate(setup: Setup, options: Simulated, observers: Sequence[Observer] = (
     finished = Runner(setup, campaign, link, True, None, observers).run()
     rig = link.rig
     rig.advance(rig.time + 1)
-    known = {"true_peak_wall_c": rig.peak_wall - 273.15, "heater_off": rig.heater_amps == 0}
+    known = {"true_peak_wall_c": rig.peak_wall - CELSIUS, "heater_off": rig.heater_amps == 0}
     known["run_duration_s"] = rig.time
     return [each.summary | known for each in finished]
 
@@ -106,7 +107,7 @@ def _dangers(
     setup: Setup, tests: list[Summary], peak: float, missed: list[str], safe_below: float | None
 ) -> Iterator[str]:
     limits = [wall.trip_above for wall in setup.plan.walls if wall.trip_above]
-    limit = (safe_below or max(limits, default=USUAL_SAFE_WALL)) - 273.15
+    limit = (safe_below or max(limits, default=USUAL_SAFE_WALL)) - CELSIUS
     if peak > limit:
         yield (
             f"DANGER: the wall reached {peak:.0f} °C, above {limit:.0f} °C. Take smaller steps, scan "

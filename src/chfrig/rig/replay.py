@@ -16,7 +16,7 @@ from chfrig.protocols.steady import SteadySettings
 from chfrig.protocols.walls import WallSettings
 from chfrig.rig.errors import InputError
 from chfrig.rig.logs import Column, Log
-from chfrig.rig.units import kind_of, to_si
+from chfrig.rig.units import CELSIUS, kind_of, to_si
 
 OUTCOMES: dict[str, Outcome] = {"excursion": "chf", "gradient": "chf", "sensor_fault": "fault"}
 
@@ -179,7 +179,7 @@ class _Curve:
         }
         hottest = max(walls, key=lambda name: walls[name].mean)
         yield Happening(
-            plateau.time, "steady", hottest, f"at {walls[hottest].mean - 273.15:.2f} °C"
+            plateau.time, "steady", hottest, f"at {walls[hottest].mean - CELSIUS:.2f} °C"
         )
         if not (criteria.gradient_below and criteria.area):
             return

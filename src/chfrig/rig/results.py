@@ -19,8 +19,7 @@ from chfrig.protocols.plan import Conditions
 from chfrig.protocols.readings import Role
 from chfrig.protocols.records import Point, Result
 from chfrig.rig.config.setup import Setup
-
-CELSIUS = 273.15
+from chfrig.rig.units import CELSIUS
 
 
 @dataclass(frozen=True)
@@ -101,7 +100,7 @@ def reduce_last(setup: Setup, points: Sequence[Point], conditions: Conditions) -
         walls=tuple(
             WallReading(name, wall_position(setup, name), found) for name, found in sensors.items()
         ),
-        base_area_uncertainty=keys.area_uncertainty,
+        area_uncertainty=keys.area_uncertainty,
         dimension_uncertainty=keys.dimension_uncertainty,
         conductivity_uncertainty=keys.conductivity_uncertainty,
         ideal_fins=keys.ideal_fins,

@@ -20,7 +20,7 @@ from chfrig.protocols.plan import Conditions
 from chfrig.protocols.records import Event, State
 from chfrig.protocols.verdict import NO_CHF
 from chfrig.rig.config.setup import Setup, build_setup
-from chfrig.rig.control import ControlServer, Message, exclusive, stopping_on_signals
+from chfrig.rig.control import ControlServer, Message, exclusive
 from chfrig.rig.errors import InputError
 from chfrig.rig.guard.client import GuardLink
 from chfrig.rig.guard.messages import Connected
@@ -32,6 +32,7 @@ from chfrig.rig.runfile.reader import RunReader
 from chfrig.rig.runfile.recorder import Recorder
 from chfrig.rig.runfile.writer import Finished, RunWriter, claim
 from chfrig.rig.runner import Observer, Runner
+from chfrig.rig.signals import stopping_on_signals
 from chfrig.rig.simulation import Simulated, SimulatedLink
 
 LIBRARIES = ("numpy", "CoolProp", "pyvisa", "pyvisa-py", "nidaqmx", "pymodbus")

@@ -28,8 +28,8 @@ def emulate(
 ) -> None:
     """Serve the rig's instruments on loopback, backed by the simulator, until Ctrl-C."""
     from chfrig.rig.config.setup import load_setup
-    from chfrig.rig.control import STOP_SIGNALS
     from chfrig.rig.emulation import Emulation
+    from chfrig.rig.signals import STOP_SIGNALS
     from chfrig.rig.simulation import Simulated
 
     stopped: list[int] = []

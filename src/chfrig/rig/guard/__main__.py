@@ -14,9 +14,10 @@ from filelock import Timeout
 
 from chfrig.drivers.specs import InstrumentSpec
 from chfrig.protocols.interlock import Demand
-from chfrig.rig.control import GUARD_SIGNALS, ControlServer, Message, exclusive
+from chfrig.rig.control import ControlServer, Message, exclusive
 from chfrig.rig.guard.guard import CONNECT_WITHIN, Guard
 from chfrig.rig.guard.messages import Connected, Cut, Goodbye, Hello, Pipe, Start, receive, send
+from chfrig.rig.signals import GUARD_SIGNALS
 
 TICK = 0.01
 REPORT_EVERY = 0.02

@@ -12,12 +12,12 @@ from chfrig.drivers.capabilities import InstrumentError
 from chfrig.protocols.interlock import Alarm, Demand
 from chfrig.protocols.plan import Conditions
 from chfrig.protocols.records import Prompt
-from chfrig.rig.control import GUARD_SIGNALS
 from chfrig.rig.errors import InputError
 from chfrig.rig.guard.core import GuardSettings, Report
 from chfrig.rig.guard.guard import BY_HAND, CONFIRM_WITHIN, CONNECT_WITHIN
 from chfrig.rig.guard.messages import Connected, Cut, Goodbye, Hello, Start, receive, send
 from chfrig.rig.guard.rescue import Rescue
+from chfrig.rig.signals import GUARD_SIGNALS
 
 # Silence is counted in this thread's own waits, so a runner that was itself frozen blames no one.
 WAIT, WAITS_UNTIL_FROZEN = 0.05, 12

@@ -102,15 +102,7 @@ class Worker:
         while not self._closing.is_set():
             began = self._clock()
             try:
-                self._driver = self._driver or make_driver(self.station.spec, self._folder)
-                if self.heats and isinstance(self._driver, can.Withholds):
-                    self._driver.withhold_while(lambda: self._wanted.dark)
-                identity = str(self._driver.open())
-                protection = (
-                    self._driver.arm() if isinstance(self._driver, can.Arms) else Protection()
-                )
-                self._sent, self._driven = {}, None
-                self._serve(Connected(identity, protection))
+                self._serve(self._connect())
             except (Exception, SystemExit) as error:  # a lab's driver may raise anything
                 known = isinstance(error, InstrumentError)
                 text = str(error) if known else f"{type(error).__name__}: {error}"
@@ -122,6 +114,16 @@ class Worker:
             pause = 0.02 if self._clock() - began > 2 else min(2 * pause, SLOWEST_RETRY)
             self._closing.wait(pause)
         self._send_trace(math.inf)
+
+    def _connect(self) -> Connected:
+        if self._driver is None:
+            driver = self._driver = make_driver(self.station.spec, self._folder)
+            if self.heats and isinstance(driver, can.Withholds):
+                driver.withhold_while(lambda: self._wanted.dark)
+        identity = str(self._driver.open())
+        protection = self._driver.arm() if isinstance(self._driver, can.Arms) else Protection()
+        self._sent, self._driven = {}, None
+        return Connected(identity, protection)
 
     def _serve(self, connected: Connected) -> None:
         period, due = 1 / self.station.spec.rate, self._clock()
@@ -169,10 +171,8 @@ class Worker:
 
     def _apply(self) -> bool:
         """Bring the outputs to what is wanted. False while an off is still to be confirmed."""
-        wanted, outputs = (
-            self._wanted,
-            {output.name: output for output in self.station.spec.outputs},
-        )
+        wanted = self._wanted
+        outputs = {output.name: output for output in self.station.spec.outputs}
         if not wanted.dark:
             self.confirmed_off.clear()
         elif self.heats and not self.confirmed_off.is_set():
