@@ -11,6 +11,7 @@ from statistics import median
 
 import numpy as np
 
+from chfrig.rig.config.sources import PRESETS
 from chfrig.rig.runfile.reader import RunReader
 
 CHFRIG = (sys.executable, "-m", "chfrig")
@@ -49,6 +50,16 @@ def write_log(path: Path, rows: int) -> None:
     )
 
 
+def campaign(folder: Path, rig: str, protocol: str) -> None:
+    (folder / "p.toml").write_text(protocol)
+    seconds, memory, output = timed(*CHFRIG, "run", rig, "p.toml", "--sim", "--json", cwd=folder)
+    ended = json.loads(output)
+    with RunReader(Path(ended["run_file"])) as run:
+        speed = run.last_time() / seconds
+    tests = len(ended["tests"])
+    print(f"{rig}, {tests} tests: {seconds:.1f} s, {speed:.0f} × real time, {memory:.0f} MB")
+
+
 def main() -> None:
     ours = median(timed(*CHFRIG, "--help")[0] for _ in range(7))
     theirs = median(timed(sys.executable, "-c", "import numpy, pandas")[0] for _ in range(7))
@@ -59,20 +70,15 @@ def main() -> None:
         print(
             f"demo {timed(*CHFRIG, 'demo', cwd=folder)[0]:.1f} s; {cold:.1f} s the first time, with no fluid cached"
         )
-        for repeats in (1, 10):
-            (folder / "p.toml").write_text(f"{SIX}[campaign]\nrepeats = {repeats}")
-            seconds, memory, output = timed(
-                *CHFRIG, "run", "qu-mudawar", "p.toml", "--sim", "--json", cwd=folder
-            )
-            with RunReader(Path(json.loads(output)["run_file"])) as run:
-                print(
-                    f"{6 * repeats} tests: {seconds:.1f} s, {run.last_time() / seconds:.0f} ×, {memory:.0f} MB"
-                )
+        for repeats in (1, 1, 1, 10):
+            campaign(folder, "qu-mudawar", f"{SIX}[campaign]\nrepeats = {repeats}")
+        for other in PRESETS:
+            if other != "qu-mudawar":
+                campaign(folder, other, "[campaign]\nrepeats = 6")
         for rows in (10**6, 10**7):
             writer = f"from bench.commands import write_log; write_log({str(folder / 'log.csv')!r}, {rows})"
-            timed(
-                sys.executable, "-c", writer
-            )  # elsewhere, or its memory would count as the replay's
+            # In another process, or its memory would count as the replay's.
+            timed(sys.executable, "-c", writer)
             walls = ("--wall", "tc1", "tc2", "--power", "power")
             seconds, memory, output = timed(
                 *CHFRIG, "replay", "log.csv", *walls, "--json", cwd=folder
