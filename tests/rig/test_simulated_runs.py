@@ -28,6 +28,11 @@ def test_the_demo_finds_chf_and_the_same_seed_gives_the_same_result(chfrig):
     assert "backflow" in test["flags"]
 
 
+def test_the_speed_does_not_change_a_seeded_run():
+    setup = preset("qu-mudawar", '[steps]\nstrategy = "fixed"\nfirst = "220 W/cm2"\n')
+    assert simulate(setup, Simulated(3, speed=40)) == simulate(setup, Simulated(3))
+
+
 def test_the_terminal_shows_points_and_a_plain_verdict(chfrig):
     ran = chfrig("demo")
     assert "W/cm²" in ran.err

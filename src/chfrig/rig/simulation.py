@@ -28,6 +28,7 @@ FAULT_NAMES = FAULTS
 BATCH_SHARE, AFTER_A_STEP, AFTER_A_FAULT = 1 / 5, 1 / 6, 1 / 24
 LONGEST_BATCH, LONGEST_WITH_LOOPS = 6.0, 0.5
 BATCH_RISE, BATCH_RISE_IN_DANGER = 5.0, 0.5
+WATCHED_BELOW = 40.0  # times real time; a slower run has a batch every tenth of a second
 OPERATOR_DELAY = 3.0
 
 
@@ -125,7 +126,8 @@ class SimulatedLink:
         self._stations = [station for station in setup.wiring.stations if station.spec.rate]
         self._scans = [0] * len(self._stations)
         self._due = [start + 1 / station.spec.rate for station in self._stations]
-        watched = max(0.1 * options.speed, 0.1) if options.speed else math.inf
+        speed = options.speed or math.inf
+        watched = max(0.1 * speed, 0.1) if speed < WATCHED_BELOW else math.inf
         self._usual_batch = min(BATCH_SHARE * setup.plan.steady.window, LONGEST_BATCH)
         self._longest_batch = min(watched, LONGEST_WITH_LOOPS) if setup.plan.loops else watched
         self._began = time.monotonic()
