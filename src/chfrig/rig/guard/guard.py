@@ -15,11 +15,12 @@ CONNECT_WITHIN = 30.0
 CONFIRM_WITHIN = 1.0
 POWER_FALLS_WITHIN = 3.0
 REPEAT_WARNING = 10.0
+RIGHT_OF_WAY = 0.001  # for the cutting threads to run, before anything else is worked out
 BY_HAND = "Switch the heater off by hand NOW."
 
 
 class Guard:
-    """Any thread may call it. Nothing done under its lock waits for anything."""
+    """Any thread may call it. Nothing done under its lock waits for an instrument."""
 
     def __init__(self, settings: GuardSettings, origin: float) -> None:
         self._origin, self._wiring = origin, settings.wiring
@@ -155,8 +156,10 @@ class Guard:
         return [*silent, self._meter] if blind and self._meter not in silent else silent
 
     def _on_trip(self, alarm: Alarm) -> None:
+        was_lit = any(worker.lit for worker in self._heating)
         self._cut_all()
-        time.sleep(0)  # lets the cutting threads run before anything else is worked out
+        if was_lit:
+            time.sleep(RIGHT_OF_WAY)
         self._recut_at = self.now()
         self._keep_traces(alarm.time)
         self.news.set()

@@ -57,6 +57,10 @@ class Worker:
         self._wake, self._cut = threading.Event(), threading.Event()
         self._thread = threading.Thread(target=self._work, name=self.name, daemon=True)
 
+    @property
+    def lit(self) -> bool:
+        return not self._wanted.dark
+
     def start(self) -> None:
         self._thread.start()
         if self.heats:
