@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from bench.cases import preset
+from bench.cases import many_channels, preset
 from chfrig.protocols.readings import Block
 from chfrig.rig.runfile import reader
 from chfrig.rig.runfile.reader import RunReader
@@ -70,6 +70,18 @@ def test_a_damaged_or_newer_file_is_refused_and_left_alone(chfrig, run_file, spo
     ran = chfrig("inspect", run_file)
     assert (ran.status, run_file.read_bytes()) == (2, before)
     assert words in ran.err
+
+
+def test_a_fast_rigs_large_pages_are_read_back_whole(tmp_path):
+    meta = describe(many_channels(16, "5 kHz"), None)
+    rows = Block("scanner", np.arange(3000) / 5000, np.random.default_rng(0).random((3000, 16)))
+    with closing(Recorder(RunWriter(tmp_path / "a.chf", meta), meta)) as recorder:
+        recorder.add([rows])
+    with closing(sqlite3.connect(tmp_path / "a.chf")) as db:
+        assert db.execute("PRAGMA page_size").fetchone() == (65536,)
+    with RunReader(tmp_path / "a.chf") as run:
+        stored = np.concatenate([block.values for block in run.readings("scanner")])
+    assert np.array_equal(stored, rows.values)
 
 
 def test_a_growing_file_is_read_row_for_row(tmp_path, monkeypatch):

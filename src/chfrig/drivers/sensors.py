@@ -48,7 +48,8 @@ class Sensor:
     def convert(self, signal: Array) -> Array:
         sound = np.where((signal > self.valid[0]) & (signal < self.valid[1]), signal, np.nan)
         quantity = self.gain * self._scale(sound) + self.offset
-        return np.where(quantity >= self.least, quantity, np.nan)
+        quantity[quantity < self.least] = np.nan
+        return quantity
 
     def signal_for(self, quantity: Array) -> Array:
         """The signal that would read as `quantity`."""

@@ -1,6 +1,6 @@
 """Which sensor is on which input, and which outputs drive the heater and the loop."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
@@ -13,6 +13,15 @@ from chfrig.drivers.specs import InstrumentSpec, Output
 
 # Below this share of the greatest current, volts over amps is noise and no resistance.
 LEAST_CURRENT = 0.02
+
+
+_Columns = slice | NDArray[np.intp]
+
+
+def _picker(columns: Sequence[int]) -> _Columns:
+    """Neighbouring columns are taken as a slice, which is several times faster."""
+    first, end = columns[0], columns[0] + len(columns)
+    return slice(first, end) if list(columns) == list(range(first, end)) else np.array(columns)
 
 
 @dataclass(frozen=True)
@@ -65,7 +74,7 @@ class Station:
         return next((index for index, tap in enumerate(self.taps) if tap.role == role), None)
 
     @cached_property
-    def _wired(self) -> list[tuple[Sensor, NDArray[np.intp], NDArray[np.intp]]]:
+    def _wired(self) -> list[tuple[Sensor, _Columns, _Columns]]:
         """Sensors with their columns and inputs. Straight lines, nearly all, are done as one."""
         wired = [
             (t.sensor, at, t.signal) for at, t in enumerate(self.taps) if isinstance(t.signal, int)
@@ -74,7 +83,7 @@ class Station:
         if straight := [each for each in wired if each[0].straight]:
             groups.append(straight)
         return [
-            (side_by_side(sensors), np.array(columns), np.array(inputs))
+            (side_by_side(sensors), _picker(columns), _picker(inputs))
             for sensors, columns, inputs in (zip(*group, strict=True) for group in groups)
         ]
 

@@ -1,6 +1,7 @@
 """The guard's rules: the one object that says how much power the heater may have."""
 
 import math
+import sys
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -12,6 +13,7 @@ from chfrig.protocols.power import PowerWatch
 from chfrig.protocols.readings import Array, Block, Channel, by_source
 from chfrig.protocols.walls import WallSettings, WallWatch, describe
 
+HUGE = sys.float_info.max  # as a limit, it passes every number but an infinite one
 LEASE = 1.5
 LEAST_SILENCE = 0.5
 FIRST_READING_WITHIN = 10.0
@@ -52,15 +54,11 @@ class _Source:
 
     def __init__(self, channels: list[Channel], now: float) -> None:
         self.guarded = [channel for channel in channels if channel.protective]
-        self.columns = [channel.column for channel in self.guarded]
-        self.high = np.array(
-            [math.inf if c.trip_above is None else c.trip_above for c in self.guarded]
-        )
-        self.low = np.array(
-            [-math.inf if c.trip_below is None else c.trip_below for c in self.guarded]
-        )
+        self.columns = np.array([channel.column for channel in self.guarded], int)
+        self.high = np.array([HUGE if c.trip_above is None else c.trip_above for c in self.guarded])
+        self.low = np.array([-HUGE if c.trip_below is None else c.trip_below for c in self.guarded])
         self.walls = [channel for channel in self.guarded if channel.role == "wall"]
-        self.wall_columns = [channel.column for channel in self.walls]
+        self.wall_columns = np.array([channel.column for channel in self.walls], int)
         self.power = next((c for c in channels if c.role == "power"), None)
         self.period = channels[0].period
         self.silence = max(3 * self.period, LEAST_SILENCE)
@@ -175,22 +173,19 @@ class Interlock:
                 self.trip(Alarm(now, "instrument_silent", source.guarded[0].name, detail))
 
     def _limits(self, source: _Source, times: Array, values: Array) -> list[Alarm]:
-        guarded = values[:, source.columns]
+        guarded = values.take(source.columns, axis=1)
         # Low limits wait for the heat, or the pump could never be started. NaN fails both tests.
-        sound = (guarded <= source.high) & (guarded >= (source.low if self._heating else -math.inf))
-        if sound.all() and not np.isinf(guarded).any():
+        sound = (guarded <= source.high) & (guarded >= (source.low if self._heating else -HUGE))
+        if np.count_nonzero(sound) == sound.size:
             return []
-        sound &= np.isfinite(guarded)
         alarms = []
-        for index in np.flatnonzero(~sound.all(axis=0)):
-            channel = source.guarded[index]
-            bad = ~sound[:, index]
+        for index, channel in enumerate(source.guarded):
+            passed = sound[:, index]
             if channel.needs_power:
-                bad &= np.isfinite(guarded[:, index]) | (
-                    times > self._powered_since + 1 + source.silence
-                )
-            if bad.any() and (self._heating or not channel.needs_flow):
-                row = bad.argmax()
+                unpowered = times <= self._powered_since + 1 + source.silence
+                passed = passed | (unpowered & ~np.isfinite(guarded[:, index]))
+            row = passed.argmin()
+            if not passed[row] and (self._heating or not channel.needs_flow):
                 alarms.append(_limit_alarm(channel, float(times[row]), float(guarded[row, index])))
         return alarms
 
@@ -200,8 +195,8 @@ class Interlock:
         source.watch.saturation = self._demand.saturation
         low, high = sorted((asked, self._power.measured))
         rows = len(block.times)
-        walls = block.values[:, source.wall_columns]
-        walls = np.where(np.isinf(walls), np.nan, walls)
+        walls = block.values.T[source.wall_columns].T  # a copy, in which each wall is contiguous
+        walls[np.isinf(walls)] = np.nan
         alarms = []
         for finding in source.watch.feed(
             block.times, walls, np.full(rows, low), np.full(rows, high)

@@ -16,6 +16,7 @@ from chfrig.rig.runfile.format import ROW, SCHEMA, point_to_json, result_to_json
 
 # A block is rewritten as it grows, up to this size, so that a day's run is few blocks.
 BLOCK_BYTES = 16_384
+FAST = 50_000  # values a second from which large pages pay; below it they only wear the disk
 
 
 class Finished(NamedTuple):
@@ -53,6 +54,8 @@ class RunWriter:
         self._open: dict[str, tuple[int, bytes]] = {}  # each source's growing block
         self._db = sqlite3.connect(path, check_same_thread=False, timeout=5)
         try:
+            if meta is not None and _values_a_second(meta) > FAST:
+                self._db.execute("PRAGMA page_size = 65536")
             self._db.execute("PRAGMA journal_mode = WAL")
             self._db.execute("PRAGMA synchronous = FULL")  # a power cut loses no commit
             if meta is not None:
@@ -116,6 +119,10 @@ class RunWriter:
                 (item.result.test, result_to_json(item.result), json.dumps(item.summary)),
             )
         self._db.execute(f"INSERT INTO {table} VALUES ({', '.join('?' * len(row))})", row)
+
+
+def _values_a_second(meta: Mapping[str, Any]) -> float:
+    return float(sum(1 / channel["period"] for channel in meta["channels"] if channel["period"]))
 
 
 def _packed(blocks: list[Block]) -> bytes:
