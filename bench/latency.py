@@ -6,7 +6,8 @@ to the first line of its suspender's plan, with no socket at either end.
 
 import io
 import logging
-import signal
+import os
+import socket
 import socketserver
 import subprocess
 import sys
@@ -14,6 +15,7 @@ import tempfile
 import threading
 import time
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager, redirect_stdout
 from dataclasses import replace
 from importlib.util import find_spec
@@ -48,6 +50,13 @@ trip_above = "200 degC"
 """
 # A 4 Hz scanner that blocks for long would rightly be cut for its silence.
 PATIENT = ('rate = "4 Hz"', 'rate = "1 Hz"')
+BARE = """
+import socket
+probe, supply = (socket.create_connection(("127.0.0.1", port)) for port in ({}, {}))
+supply.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+while probe.recv(64):
+    supply.sendall(b"OFF")
+"""
 WINDOW = "from bench import window; window.main(frames=10**6, minutes_a_frame=1 / 60, hours=1)"
 
 
@@ -108,6 +117,26 @@ def ours(trials: int, value: float, blocked: float = 0.0) -> list[float]:
         return times
 
 
+def bare(trials: int) -> list[float]:
+    """The machine's own delay: a process that does nothing but answer a reading with OFF."""
+    with (
+        socket.create_server(("127.0.0.1", 0)) as probe,
+        socket.create_server(("127.0.0.1", 0)) as supply,
+        closing(Wiretap(supply.getsockname()[1])) as tap,
+        subprocess.Popen([sys.executable, "-c", BARE.format(probe.getsockname()[1], tap.port)]),
+        probe.accept()[0] as readings,
+        supply.accept()[0] as commands,
+    ):
+        times = []
+        for _ in range(trials):
+            time.sleep(0.17)  # about as long as one of chfrig's trials
+            sent = time.time()
+            readings.sendall(b"250\n")
+            commands.recv(64)
+            times.append(tap.offs[-1] - sent)
+        return times
+
+
 def bluesky(trials: int, blocked: float = 0.0) -> list[float]:
     logging.getLogger("ophyd").setLevel(logging.CRITICAL)  # a miss is counted, not printed
     from bluesky import Msg, RunEngine
@@ -150,14 +179,20 @@ def bluesky(trials: int, blocked: float = 0.0) -> list[float]:
 
 @contextmanager
 def window_drawing() -> Iterator[None]:
-    with subprocess.Popen(
-        [sys.executable, "-u", "-c", WINDOW], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
-    ) as window:
+    with (
+        tempfile.TemporaryDirectory() as folder,  # for what it leaves when it is killed
+        subprocess.Popen(
+            [sys.executable, "-u", "-c", WINDOW],
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+            env=os.environ | {"TMPDIR": folder},
+        ) as window,
+    ):
         window.stdout.readline()
         try:
             yield
         finally:
-            window.send_signal(signal.SIGINT)
+            window.kill()
 
 
 def show(label: str, times: list[float]) -> float:
@@ -173,10 +208,13 @@ def show(label: str, times: list[float]) -> float:
 def main(trials: int = 1000) -> None:
     sys.setswitchinterval(1e-4)  # so that the two ends are stamped when they happen
     peer = find_spec("bluesky") is not None
-    limit = show("at rest, a limit", ours(trials // 3, 250))
-    excursion = show("at rest, an excursion", ours(trials // 10, 130))
+    with ThreadPoolExecutor() as pool:
+        meanwhile = pool.submit(bare, trials)
+        limit = show("at rest, a limit", ours(trials, 250))
+        show("a bare relay meanwhile", meanwhile.result())
+    excursion = show("at rest, an excursion", ours(trials // 4, 130))
     if peer:
-        theirs = show("Bluesky at rest", bluesky(trials // 20))
+        theirs = show("Bluesky at rest", bluesky(trials // 10))
         print(
             f"median over Bluesky's: {limit / theirs:.2f} for a limit, {excursion / theirs:.2f} for an excursion"
         )
