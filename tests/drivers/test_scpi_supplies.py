@@ -181,7 +181,9 @@ def test_a_pump_keeps_running_through_cut_close_and_reopening(name):
         rig.driver.open()
         assert rig.driver.arm().watchdog is None
         rig.driver.write("", 12.0)
+        until(lambda: rig.port.outputs == {"": 12.0})
         rig.driver.cut()
+        assert not rig.driver.is_off()
         rig.driver.close()
         rig.driver.open()
         rig.driver.arm()
