@@ -48,6 +48,7 @@ class Rig:
         ("pressure_limit", (1, {"p": 3.01e5}), (50, {"p": 2.99e5})),
         ("sensor_fault", (1, {"tc": math.nan}), (50, {"spare": math.nan})),
         ("sensor_fault", (1, {"flow": math.inf}), (50, {"spare": 900.0})),
+        ("sensor_fault", (1, {"p": -math.inf}), (50, {"spare": -math.inf})),
         ("power_surge", (2, {"power": 700.0}), (50, {"power": 600.0})),
         ("power_surge", (1, {"power": 1150.0}), (1, {"power": 700.0})),
         ("heater_open", (35, {"power": 0.0}), (30, {"power": 0.0})),
