@@ -14,6 +14,7 @@ from contextlib import ExitStack, suppress
 from filelock import Timeout
 
 from chfrig import system
+from chfrig.protocols.readings import Block
 from chfrig.protocols.reasons import Reason
 from chfrig.protocols.safety.interlock import Demand
 from chfrig.rig.diagnostics import CHFRIG, Background, log_lines
@@ -183,6 +184,8 @@ class Service:
                 self.guard.demand(message)
             elif isinstance(message, Rearm):
                 self.guard.rearm(message)
+            elif isinstance(message, Block):
+                self.guard.enter(message)
 
     def _report(self) -> None:
         guard = self.guard

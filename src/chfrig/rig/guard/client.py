@@ -12,6 +12,7 @@ from chfrig.drivers.capabilities import InstrumentError
 from chfrig.errors import InputError
 from chfrig.protocols.journal import Prompt
 from chfrig.protocols.plan import Conditions
+from chfrig.protocols.readings import Block
 from chfrig.protocols.reasons import Alarm, EventKind, Notice, Reason
 from chfrig.protocols.safety.actuation import NO_SHARES
 from chfrig.protocols.safety.interlock import Demand
@@ -100,6 +101,9 @@ class GuardLink:
 
     def rearm(self, request: Rearm) -> None:
         self._outbox.put(request)
+
+    def enter(self, block: Block) -> None:
+        self._outbox.put(block)
 
     def idle(self, idle: bool) -> None:
         """A real rig keeps its own time."""

@@ -63,6 +63,10 @@ class GuardCore:
 
     def feed(self, block: Block, now: float) -> None:
         self._take(block, now)
+        self.derive(block, now)
+
+    def derive(self, block: Block, now: float) -> None:
+        """Work out the channels that follow from a reading, which may be an operator's."""
         for derived in self._deriver.following(block) if self._deriver else ():
             self._take(derived, now)
 

@@ -70,6 +70,11 @@ class Guard:
             self._core.feed(block, self.now())
             self._publish()
 
+    def enter(self, block: Block) -> None:
+        with self._lock:
+            self._core.derive(block, self.now())
+            self._publish()
+
     def trace(self, block: Block) -> None:
         with self._lock:
             self._traces.append(block)

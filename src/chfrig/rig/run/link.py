@@ -4,6 +4,7 @@ from typing import Protocol
 
 from chfrig.protocols.journal import Prompt
 from chfrig.protocols.plan import Conditions
+from chfrig.protocols.readings import Block
 from chfrig.protocols.reasons import Reason
 from chfrig.protocols.safety.interlock import Demand
 from chfrig.rig.guard.core import Report
@@ -19,6 +20,9 @@ class RigLink(Protocol):
 
     def rearm(self, request: Rearm) -> None:
         """Start afresh. If the guard will not, it raises an alarm."""
+
+    def enter(self, block: Block) -> None:
+        """Pass on an operator's reading, for the channels that are derived from it."""
 
     def idle(self, idle: bool) -> None:
         """While it is only monitored, a simulated rig does not race ahead."""

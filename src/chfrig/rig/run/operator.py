@@ -71,6 +71,8 @@ class Commands:
                 pass
             case _:
                 raise InputError(f"{command!r} is not a command. {suggest(command, COMMANDS)}")
+        for block in blocks:
+            self._link.enter(block)
         test = campaign.trial.test if campaign.trial else None
         if command == "note":
             return Event(now, EventKind.NOTE, text, test), []

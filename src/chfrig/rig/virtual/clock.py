@@ -114,6 +114,9 @@ class VirtualLink:
         self._take_trips()
         self.guard.interlock.rearm(*request, self.now, True)
 
+    def enter(self, block: Block) -> None:
+        self.guard.derive(block, self.now)
+
     def idle(self, idle: bool) -> None:
         speed = self._options.speed
         self._keep_pace(min(speed, IDLE_SPEED) if idle and speed else speed)
