@@ -16,8 +16,8 @@ import pytest
 from chfrig import system
 from chfrig.protocols.safety.interlock import Demand
 from chfrig.rig.config.setup import load_setup
-from chfrig.rig.guard import __main__ as guard_process
 from chfrig.rig.guard.messages import Start
+from chfrig.rig.guard.service import Service
 from chfrig.rig.signals import stopping_on_signals
 from tests.support.cases import preset
 from tests.support.live import Live, until
@@ -74,7 +74,7 @@ def test_the_runner_holds_windows_back_until_its_run_has_ended(windows):
 def test_the_guard_has_cut_the_heater_before_it_lets_the_session_end(windows, tmp_path):
     with Live(preset("qu-mudawar"), tmp_path) as live:
         start = Start(load_setup(*live.files).guard, 0.0, "rig", None, 0)
-        service = guard_process.Service(start, None, None)
+        service = Service(start, None, None)
         service.guard.start()
         until(lambda: all(service.guard.connections().values()), "connected")
         service.guard.demand(Demand(100.0))

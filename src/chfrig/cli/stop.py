@@ -1,8 +1,8 @@
 """`chfrig stop`."""
 
 import sys
-import time
 from contextlib import suppress
+from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -22,18 +22,24 @@ def stop(
 ) -> None:
     """Cut the heater of every run of yours on this PC, also of one that has died."""
     from chfrig.rig.guard.stopping import stop_all
+    from chfrig.rig.timekeeping import REAL_TIME
 
     found = stop_all("`chfrig stop`", release)
     with suppress(OSError):  # the output may be going to a full disk
         _say(found, release, as_json)
-    began, unset = time.monotonic(), []
-    for each in sorted(found, key=lambda each: each.cooling):
-        if each.shut_down:
-            time.sleep(max(began + each.cooling - time.monotonic(), 0.0))
-            unset += each.shut_down()
-    with suppress(OSError):
-        tell(*(f"The {name} did not take its safe value. Set it by hand." for name in unset))
-    raise typer.Exit(0 if all(each.off for each in found) and not unset else 1)
+    troubles: list[str] = []
+
+    def shut_down(each: "Stopped") -> None:
+        if each.shut_down and (warning := each.shut_down()):
+            troubles.append(warning)
+            with suppress(OSError):
+                tell(f"{each.run}: {warning}")
+
+    # Each heater is watched while its loop cools, so no rig waits for another.
+    for thread in [REAL_TIME.start(partial(shut_down, each)) for each in found]:
+        while thread.is_alive():
+            thread.join(0.1)  # a longer wait would hold Ctrl-C back on Windows
+    raise typer.Exit(0 if all(each.off for each in found) and not troubles else 1)
 
 
 def _say(found: list["Stopped"], release: bool, as_json: bool) -> None:

@@ -4,6 +4,7 @@ import sys
 import threading
 from importlib import import_module
 from importlib.metadata import entry_points
+from types import ModuleType
 
 from chfrig.drivers import capabilities as can
 from chfrig.drivers.capabilities import Instrument, InstrumentError
@@ -12,10 +13,16 @@ from chfrig.drivers.specs import InstrumentSpec
 
 # Two threads that enter one library by different modules can deadlock in Python's import.
 _importing = threading.RLock()
+LONGEST_IMPORT = 10.0
 
 
-def make_driver(spec: InstrumentSpec, folder: str | None = None) -> Instrument:
-    """A driver that is not yet open. A lab's module is also looked for in `folder`."""
+def make_driver(
+    spec: InstrumentSpec, folder: str | None = None, wait: float = LONGEST_IMPORT
+) -> Instrument:
+    """A driver that is not yet open. A lab's module is also looked for in `folder`.
+
+    It waits no longer than `wait` for another driver's import, which may have hung.
+    """
     if spec.driver in CATALOGUE:
         target = f"chfrig.drivers.{CATALOGUE[spec.driver].target}"
     else:
@@ -25,12 +32,10 @@ def make_driver(spec: InstrumentSpec, folder: str | None = None) -> Instrument:
             sys.path.append(folder)
     module, _, name = target.partition(":")
     try:
-        with _importing:
-            make = getattr(import_module(module), name)
-        driver: Instrument = make(spec)
+        driver: Instrument = getattr(_import_in_turn(module, wait), name)(spec)
     except InstrumentError:
         raise
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         raise InstrumentError(f"the driver {spec.driver} cannot be loaded: {error}") from error
     needs = {
         "open and close": (True, (can.Instrument,)),
@@ -45,3 +50,12 @@ def make_driver(spec: InstrumentSpec, folder: str | None = None) -> Instrument:
                 f"the driver {spec.driver} needs {methods} for its job in this rig."
             )
     return driver
+
+
+def _import_in_turn(module: str, wait: float) -> ModuleType:
+    has_turn = _importing.acquire(timeout=wait)
+    try:
+        return import_module(module)
+    finally:
+        if has_turn:
+            _importing.release()

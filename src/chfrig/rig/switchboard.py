@@ -154,9 +154,10 @@ def stop(targets: list[Endpoint], why: str, **marks: bool) -> dict[Endpoint, Mes
     threads = [threading.Thread(target=tell, args=(each,), daemon=True) for each in targets]
     for thread in threads:
         thread.start()
+    deadline = time.monotonic() + STOPS_WITHIN
     for thread in threads:
-        thread.join(STOPS_WITHIN)
-    return answers
+        thread.join(deadline - time.monotonic())
+    return dict(answers)
 
 
 def _remove(entry: Path) -> None:

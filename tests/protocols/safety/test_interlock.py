@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from chfrig.protocols.readings import Block, Channel
 from chfrig.protocols.reasons import Alarm, Reason
 from chfrig.protocols.regulation.regulator import HeaterLimits, Regulator
-from chfrig.protocols.safety.actuation import Actuation, ActuatorLimits
+from chfrig.protocols.safety.actuation import Actuation, ActuatorLimits, HeaterState
 from chfrig.protocols.safety.interlock import Demand, Interlock, InterlockSettings
 
 CHANNELS = (
@@ -199,14 +199,22 @@ def test_a_meter_that_lags_a_step_winds_up_no_overshoot():
 def test_the_pump_never_stops_on_a_heater_that_may_be_on():
     rig = Rig(actuators=ActuatorLimits(safe={"pump": 0.0}, cooling=60.0))
     rig.interlock.trip(Alarm(rig.now, Reason.PRESSURE_LIMIT, "p", "too high"))
-    rig.interlock.tick(rig.now + 100, heater_off=False)
+    rig.interlock.tick(rig.now + 100, HeaterState.UNKNOWN)
     assert rig.interlock.outputs["pump"] == 0.5
-    rig.interlock.tick(rig.now + 101, heater_off=True)
+    rig.interlock.tick(rig.now + 101, HeaterState.OFF)
     assert rig.interlock.outputs["pump"] == 0
 
 
 def test_the_preheater_gets_nothing_above_its_limit_or_without_its_sensor():
-    actuation = Actuation(ActuatorLimits({"preheater": 0.8}, hottest_inlet=330.0))
+    inlet = Channel("t_in", "daq", 0, "inlet_temperature", 0.1)
+    actuation = Actuation(ActuatorLimits({"preheater": 0.8}, hottest_inlet=330.0), inlet)
     actuation.ask({"preheater": 5.0, "pump": math.nan}, {}, False)
-    assert actuation.shares(True, 329.0) == {"preheater": 0.8, "pump": 0.0}
-    assert [actuation.shares(True, inlet)["preheater"] for inlet in (331.0, math.nan)] == [0, 0]
+
+    def shares(reading, now=1.0):
+        actuation.feed(Block("daq", np.array([0.5]), np.array([[reading]])), expires=1.0)
+        actuation.tick(now, HeaterState.OFF)
+        return actuation.shares(may_heat=True)
+
+    assert actuation.shares(may_heat=True)["preheater"] == 0
+    assert shares(330.0) == {"preheater": 0.8, "pump": 0.0}
+    assert [shares(*given)["preheater"] for given in [[331.0], [math.nan], [329.0, 1.1]]] == [0] * 3

@@ -47,8 +47,8 @@ def test_a_rescue_started_twice_has_one_thread_to_a_driver(monkeypatch):
     driver = Mock(open=Mock(side_effect=released.wait))
     monkeypatch.setattr(rescue, "make_driver", lambda *_: driver)
     under_way = rescue.Rescue(preset("qu-mudawar").guard)
-    under_way.start()
-    under_way.start()
+    under_way.switch_off()
+    under_way.switch_off()
     released.set()
-    until(lambda: not under_way.unconfirmed, "confirmed")
+    until(lambda: not under_way._unconfirmed, "confirmed")
     assert driver.open.call_count == 1

@@ -160,4 +160,4 @@ def test_a_dead_runs_shutdown_leaves_the_pump_of_the_next_run_alone(tmp_path):
         until(lambda: not switchboard.endpoints(), "died")
         (dead,) = stop_all("a test")
         live.heating()
-        assert dead.off and dead.shut_down() == [] and pump(live) > 0.4
+        assert dead.off and dead.shut_down() is None and pump(live) > 0.4

@@ -93,7 +93,7 @@ def test_a_stop_just_as_a_setting_begins_never_turns_the_supply_on(tmp_path, mon
         guard.start()
         until(lambda: all(guard.connections().values()), "connected")
         guard.demand(Demand(100.0))
-        until(lambda: overtaken.is_set() and guard.is_off(), "off")
+        until(lambda: overtaken.is_set() and guard.heater.is_off(), "off")
         guard.close()
         assert "OUTP ON" not in [heard.command for heard in live.rig.journal]
 
@@ -114,11 +114,11 @@ def test_a_test_that_ends_with_no_trip_still_says_to_switch_off(monitor, monkeyp
     with guarding(monitor, monkeypatch) as (guard, drivers):
         guard.demand(Demand(100.0))
         drivers["wattmeter"].signals = [100.0]
-        until(lambda: not guard.is_off(), "heated")
+        until(lambda: not guard.heater.is_off(), "heated")
         guard.tick()
-        assert guard.doubt() is None
+        assert guard.heater.doubt() is None
         guard.demand(Demand(0.0))
-        assert "by hand NOW" in guard.doubt()
+        assert "by hand NOW" in guard.heater.doubt()
 
 
 def test_a_heater_that_cannot_be_cut_is_not_called_off_without_its_meter(monitor, monkeypatch):
@@ -126,8 +126,8 @@ def test_a_heater_that_cannot_be_cut_is_not_called_off_without_its_meter(monitor
         raise InstrumentError("it is unplugged")
 
     with guarding(monitor, monkeypatch) as (guard, drivers):
-        assert guard.is_off()
+        assert guard.heater.is_off()
         drivers["wattmeter"].trouble = fail
-        warning = until(lambda: guard.tick() or guard.doubt(), "warned", 6)
+        warning = until(lambda: guard.tick() or guard.heater.doubt(), "warned", 6)
         assert "UNKNOWN" in warning
-        assert not guard.is_off()
+        assert not guard.heater.is_off()

@@ -4,9 +4,8 @@ import logging
 import queue
 import subprocess
 import sys
-import threading
-import time
 from contextlib import suppress
+from functools import partial
 
 from chfrig.drivers.capabilities import InstrumentError
 from chfrig.errors import InputError
@@ -14,23 +13,24 @@ from chfrig.protocols.journal import Prompt
 from chfrig.protocols.plan import Conditions
 from chfrig.protocols.readings import Block
 from chfrig.protocols.reasons import Alarm, EventKind, Notice, Reason
-from chfrig.protocols.safety.actuation import NO_SHARES
 from chfrig.protocols.safety.interlock import Demand
 from chfrig.rig.diagnostics import FLUSH_WITHIN, log_lines
-from chfrig.rig.guard.core import GuardSettings, Report
-from chfrig.rig.guard.guard import BY_HAND, CONFIRM_WITHIN, UNSET
-from chfrig.rig.guard.holds import holds
+from chfrig.rig.guard.core import GuardSettings, Report, joined
 from chfrig.rig.guard.messages import Connected, Cut, Goodbye, Hello, Rearm, Start, receive, send
-from chfrig.rig.guard.rescue import Rescue
+from chfrig.rig.guard.takeover import Takeover
 from chfrig.rig.guard.worker import CONNECT_WITHIN
+from chfrig.rig.timekeeping import REAL_TIME, Clock
 from chfrig.system import starting_guard
 
 log = logging.getLogger(__name__)
 # Silence is counted in this thread's own waits, so a runner that was itself frozen blames no one.
 WAIT, WAITS_UNTIL_FROZEN = 0.05, 12
-UNKNOWN = "THE HEATER'S STATE IS UNKNOWN: the guard has failed, and {}. " + BY_HAND
-CLOSE_WITHIN = 15.0
+CLOSE_WITHIN, EXIT_WITHIN = 15.0, 5.0
 START_WITHIN = CONNECT_WITHIN + 30.0
+NEVER_STARTED = (
+    "The guard died or froze while connecting, so the heater is not known to be off. "
+    "Check any driver of your own, or install chfrig again."
+)
 
 
 def _start_guard() -> subprocess.Popen[bytes]:
@@ -48,50 +48,52 @@ def _start_guard() -> subprocess.Popen[bytes]:
 
 class GuardLink:
     def __init__(
-        self, settings: GuardSettings, rig: str, run_file: str | None, start: float = 0.0
+        self,
+        settings: GuardSettings,
+        rig: str,
+        run_file: str | None,
+        start: float = 0.0,
+        clock: Clock = REAL_TIME,
     ) -> None:
         try:
-            self._rescue = Rescue(settings)
+            self._takeover = Takeover(settings, clock, self._warn)
         except InstrumentError as error:
             raise InputError(f"{rig}: {error}") from None
-        self._origin = time.perf_counter() - start
-        self._outbox: queue.SimpleQueue[object] = queue.SimpleQueue()
-        self._inbox: queue.SimpleQueue[object] = queue.SimpleQueue()
-        self._reports: queue.SimpleQueue[Report] = queue.SimpleQueue()
-        self._hello: queue.SimpleQueue[Hello] = queue.SimpleQueue()
+        self.clock, self._origin = clock, clock.now() - start
+        self._outbox: queue.SimpleQueue[object] = clock.queue()
+        self._inbox: queue.SimpleQueue[object] = clock.queue()
+        self._reports: queue.SimpleQueue[Report] = clock.queue()
+        self._hello: Hello | None = None
         self._farewell: Goodbye | None = None
-        self._lost = self._took_over = False
-        self._cooling = 0.0  # as the guard last said
-        self._outputs = NO_SHARES
-        self._lost_at = 0.0
-        self._can_cut = settings.wiring.can_cut
-        self.stopped = False  # while connecting
+        self._latest = Report(start, [], [], [])  # of the guard's own
         self.process = _start_guard()
         self._outbox.put(Start(settings, self._origin, rig, run_file, log.getEffectiveLevel()))
-        said = (self.process.stderr, logging.getLogger("chfrig.rig.guard"))
-        self._listener = threading.Thread(target=log_lines, args=said, daemon=True)
-        self._listener.start()
-        self._watcher = threading.Thread(target=self._watch, daemon=True)
-        self._watcher.start()
-        for work in (self._send, self._receive):
-            threading.Thread(target=work, daemon=True).start()
+        assert self.process.stderr
+        guard_log = logging.getLogger("chfrig.rig.guard")
+        self._log_reader = clock.start(partial(log_lines, self.process.stderr, guard_log))
+        self._watcher = clock.start(self._watch)
+        clock.start(self._send)
+        clock.start(self._receive)
+
+    @property
+    def stopped(self) -> bool:
+        """Whether a stop came while the guard was connecting."""
+        return bool(self._hello and self._hello.stopped)
 
     def connect(self) -> dict[str, Connected]:
         """Wait until every instrument has given a first reading, or has failed."""
-        while self._hello.empty():
-            time.sleep(WAIT / 5)  # a wait on the queue would hold Ctrl-C back on Windows
-        hello = self._hello.get()
-        if hello.refusal:
-            raise InputError(hello.refusal)
-        self.stopped = hello.stopped
-        return hello.instruments
+        while self._hello is None:
+            self.clock.sleep(WAIT / 5)  # a longer wait would hold Ctrl-C back on Windows
+        if self._hello.refusal:
+            raise InputError(self._hello.refusal)
+        return self._hello.instruments
 
     def exchange(self, demand: Demand) -> Report:
         self._outbox.put(demand)
-        self._took_over |= bool(demand.outputs)
+        self._takeover.moved_loop |= bool(demand.outputs)
         with suppress(queue.Empty):
             return self._drain([self._reports.get(timeout=WAIT)])
-        return self.remainder()
+        return self._drain([])
 
     def remainder(self) -> Report:
         return self._drain([])
@@ -120,51 +122,26 @@ class GuardLink:
     def close(self) -> str | None:
         self._outbox.put(Goodbye())
         self._watcher.join(CLOSE_WITHIN)
-        if self._farewell is None and not self._lost:
-            self._step_in("the guard did not end when asked")
-        if self._farewell and self._farewell.stays:
-            return self._farewell.warning
-        with suppress(subprocess.TimeoutExpired):
-            self.process.wait(5)
-        self._listener.join(FLUSH_WITHIN)
-        if not self._lost:
-            return self._farewell.warning if self._farewell else None
-        why = self._rescue.doubt(CLOSE_WITHIN)
-        return UNKNOWN.format(why) if why else self._shut_down()
-
-    def _shut_down(self) -> str | None:
-        """What the guard would have done, had it lived."""
-        time.sleep(self._cooling_left())
-        unset = []
-        for hold in (hold for hold in holds() if hold.pid == self.process.pid):
-            unset += self._rescue.make_safe(hold) if self._took_over else []
-            hold.drop()
-        return UNSET.format(" and ".join(unset)) if unset else None
-
-    def _cooling_left(self) -> float:
-        return max(self._cooling - self._lost * (time.monotonic() - self._lost_at), 0.0)
+        if self._farewell is None:
+            self.process.kill()  # The watcher, if it has not done so yet, then steps in.
+            self._watcher.join(EXIT_WITHIN)
+        if not (self._farewell and self._farewell.stays):
+            with suppress(subprocess.TimeoutExpired):
+                self.process.wait(EXIT_WITHIN)
+            self._log_reader.join(FLUSH_WITHIN)
+        return self._farewell.warning if self._farewell else self._takeover.finish()
 
     def _now(self) -> float:
-        return time.perf_counter() - self._origin
-
-    def _doubt(self) -> str | None:
-        names = ", ".join(sorted(self._rescue.unconfirmed))
-        if not self._lost or (self._can_cut and not names):
-            return None
-        why = f"{names} has not confirmed that it is off" if names else "nothing here can cut it"
-        return UNKNOWN.format(why)
+        return self.clock.now() - self._origin
 
     def _drain(self, reports: list[Report]) -> Report:
         while not self._reports.empty():
             reports.append(self._reports.get())
-        return Report(
-            self._now(),
-            [block for report in reports for block in report.blocks],
-            [alarm for report in reports for alarm in report.alarms],
-            [notice for report in reports for notice in report.notices],
-            tuple(trace for report in reports for trace in report.traces),
-            self._cooling_left(),
-            self._outputs,
+        cooling, lost_at = self._latest.cooling, self._takeover.began_at
+        if lost_at is not None:
+            cooling = max(cooling - (self.clock.now() - lost_at), 0.0)
+        return joined(
+            [*reports, Report(self._now(), [], [], [], (), cooling, self._latest.outputs)]
         )
 
     def _send(self) -> None:
@@ -185,12 +162,14 @@ class GuardLink:
         self._inbox.put(None)
 
     def _watch(self) -> None:
-        hello = self._await_hello()
-        self._hello.put(hello)
-        if hello.refusal:
+        self._hello = self._await_hello()
+        if self._hello.refusal:
             self._farewell = Goodbye()
         elif failure := self._pass_on_reports():
-            self._step_in(failure)
+            self.process.kill()
+            self._takeover.begin(self.process.pid, self._latest.cooling)
+            log.error("%s: switching off over new connections", failure)
+            self._raise_alarm(failure)
         else:  # news to the runner only if something went wrong inside the guard
             self._raise_alarm("the guard has ended")
 
@@ -199,11 +178,7 @@ class GuardLink:
             if isinstance(hello := self._inbox.get(timeout=START_WITHIN), Hello):
                 return hello
         self.process.kill()
-        return Hello(
-            {},
-            "The guard died or froze while connecting, so the heater is not known to be off. "
-            "Check any driver of your own, or install chfrig again.",
-        )
+        return Hello({}, NEVER_STARTED)
 
     def _pass_on_reports(self) -> str | None:
         """Until the guard says goodbye. If it never does, returns what became of it."""
@@ -219,21 +194,14 @@ class GuardLink:
                 return None
             if not isinstance(message, Report):
                 return "the guard died"
-            self._cooling, self._outputs = message.cooling, message.outputs
+            self._latest = message
             self._reports.put(message)
         return "the guard froze"
-
-    def _step_in(self, why: str) -> None:
-        self._lost, self._lost_at = True, time.monotonic()
-        self.process.kill()
-        self._rescue.start()
-        log.error("%s: switching off over new connections", why)
-        self._raise_alarm(why)
-        time.sleep(CONFIRM_WITHIN)
-        if doubt := self._doubt():
-            now = self._now()
-            self._reports.put(Report(now, [], [], [Notice(now, EventKind.DANGER, doubt)]))
 
     def _raise_alarm(self, detail: str) -> None:
         now = self._now()
         self._reports.put(Report(now, [], [Alarm(now, Reason.GUARD_LOST, None, detail)], []))
+
+    def _warn(self, text: str) -> None:
+        now = self._now()
+        self._reports.put(Report(now, [], [], [Notice(now, EventKind.DANGER, text)]))

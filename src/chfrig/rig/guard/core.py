@@ -2,6 +2,7 @@
 
 import logging
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -46,6 +47,16 @@ class Report(NamedTuple):
     traces: tuple[Block, ...] = ()  # full-rate samples around a trip
     cooling: float = 0.0  # seconds for which the loop would still be cooled
     outputs: Shares = NO_SHARES  # of the actuators that the run has taken over
+
+
+def joined(reports: Sequence[Report]) -> Report:
+    """All that they tell of, with the state of the last."""
+    return reports[-1]._replace(
+        blocks=[block for report in reports for block in report.blocks],
+        alarms=[alarm for report in reports for alarm in report.alarms],
+        notices=[notice for report in reports for notice in report.notices],
+        traces=tuple(trace for report in reports for trace in report.traces),
+    )
 
 
 class GuardCore:
@@ -109,4 +120,6 @@ class GuardCore:
         interlock = self.interlock
         report = Report(now, self._blocks, interlock.alarms[self._reported :], interlock.notices)
         self._blocks, self._reported, interlock.notices = [], len(interlock.alarms), []
-        return report._replace(cooling=interlock.actuation.cooling_left, outputs=interlock.outputs)
+        return report._replace(
+            cooling=interlock.actuation.cooling_left(), outputs=interlock.outputs
+        )

@@ -18,6 +18,7 @@ class Sampler:
     def __init__(self, station: Station) -> None:
         self._station = station
         self._last = -math.inf
+        self._trace_due: float | None = None
         self._kept: deque[tuple[Array, Array]] = deque()
         self._power = [at for at, tap in enumerate(station.taps) if tap.signal == "power"]
         may_alternate = any(each.ac is not False for each in station.spec.inputs)
@@ -47,8 +48,14 @@ class Sampler:
                 self._cycles.correct(values, converted, samples.period)
         return Block(station.spec.name, times[each - 1 :: each], values)
 
-    def take_trace(self) -> Block | None:
-        """The samples kept, if they are more than the readings already hold."""
+    def keep_trace(self, cut_at: float) -> None:
+        self._trace_due = min(self._trace_due or math.inf, cut_at + AFTER_TRIP)
+
+    def take_trace(self, now: float) -> Block | None:
+        """The samples around a cut, once they are due, if they are more than the readings hold."""
+        if self._trace_due is None or now < self._trace_due:
+            return None
+        self._trace_due = None
         if not self._kept:
             return None
         times, raw = (np.concatenate(parts) for parts in zip(*self._kept, strict=True))

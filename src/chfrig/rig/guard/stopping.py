@@ -1,9 +1,11 @@
 """Stops every run of this user's, alive or dead, and says what is known of each heater."""
 
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+import threading
+import time
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
+from importlib import import_module
 
 from chfrig import system
 from chfrig.rig import switchboard
@@ -11,6 +13,7 @@ from chfrig.rig.guard.holds import Hold, holds
 from chfrig.rig.switchboard import Endpoint, Message
 
 CONFIRM_WITHIN = 8.0
+ANSWER_WITHIN = 40.0  # the read-back, and then each meter, with time for one to hang
 
 
 @dataclass
@@ -19,8 +22,8 @@ class Stopped:
     off: bool = True
     why_not: str = ""
     cooling: float = 0.0  # seconds until the pump and valve take their safe values
-    # For a dead run, whose shutdown falls to the caller. It returns the actuators left unset.
-    shut_down: Callable[[], list[str]] | None = None
+    # For a dead run, whose cooling and shutdown fall to the caller. It returns any warning.
+    shut_down: Callable[[], str | None] | None = None
 
 
 def stop_all(why: str, release: bool = False) -> list[Stopped]:
@@ -29,19 +32,34 @@ def stop_all(why: str, release: bool = False) -> list[Stopped]:
     noted = {hold.pid: hold for hold in holds()}
     guards = [endpoint for endpoint in answers if endpoint.part == "guard"]
     alive = {noted[guard.pid].heaters for guard in guards if guard.pid in noted}
-    with ThreadPoolExecutor() as pool:
-        jobs = [
-            pool.submit(_see_to_guard, guard, answers[guard], noted.pop(guard.pid, None), release)
-            for guard in guards
-        ]
-        jobs += [
-            pool.submit(_see_to_dead, hold, release)
-            for hold in noted.values()
-            if hold.heaters not in alive
-        ]
+    confirmed = {guard.pid for guard in guards if (answers[guard] or {}).get("off")}
+    if noted.keys() - confirmed:  # Threads that import one library at once can deadlock.
+        import_module("chfrig.rig.guard.rescue")
+    jobs: dict[Callable[[], Stopped], str] = {}
+    for guard in guards:
+        job = partial(_see_to_guard, guard, answers[guard], noted.pop(guard.pid, None), release)
+        jobs[job] = guard.run_file or guard.rig
+    for hold in (hold for hold in noted.values() if hold.heaters not in alive):
+        jobs[partial(_see_to_dead, hold, release)] = "An earlier run"
     found = {each.run: each for each in (Stopped(e.run_file or e.rig) for e in answers)}
-    seen_to = sorted((job.result() for job in jobs), key=lambda each: not each.off)
+    seen_to = sorted(_all_at_once(jobs), key=lambda each: not each.off)
     return list((found | {each.run: each for each in seen_to}).values())
+
+
+def _all_at_once(jobs: Mapping[Callable[[], Stopped], str]) -> list[Stopped]:
+    """Each is given with its run's name. One that hangs or fails has not confirmed anything."""
+    outcomes = {job: Stopped(run, False, "it has not answered") for job, run in jobs.items()}
+
+    def do(job: Callable[[], Stopped]) -> None:
+        outcomes[job] = job()
+
+    threads = [threading.Thread(target=do, args=(job,), daemon=True) for job in jobs]
+    for thread in threads:
+        thread.start()
+    deadline = time.monotonic() + ANSWER_WITHIN
+    for thread in threads:
+        thread.join(deadline - time.monotonic())
+    return list(outcomes.values())
 
 
 def _see_to_guard(
@@ -57,34 +75,33 @@ def _see_to_guard(
     if answer.get("drawing"):
         stopped.why_not = "its meter still shows power"
     elif hold and not stopped.off:
-        stopped.off = _rescued(hold).off
+        stopped.off = _rescued(hold, release).off
     if release or (stopped.off and not answer["off"]):
         switchboard.ask(guard, {"command": "release", "at_once": release})
     return stopped
 
 
 def _see_to_dead(hold: Hold, release: bool) -> Stopped:
-    stopped = _rescued(hold)
+    stopped = _rescued(hold, release)
     if (stopped.off or release) and not stopped.shut_down:
         hold.drop()
-    if release:
-        stopped.cooling = 0.0
     return stopped
 
 
-def _rescued(hold: Hold) -> Stopped:
+def _rescued(hold: Hold, release: bool) -> Stopped:
     from chfrig.rig.guard.rescue import Rescue
 
     run = "An earlier run"
     try:
         start = hold.read()
         run, rescue = start.run_file or start.rig, Rescue(start.settings)
-    except Exception as error:  # the note is another version's, or a lab's driver has gone
+    except Exception as error:  # The note may be another version's.
         return Stopped(run, False, f"its instruments cannot be reached ({error})")
-    rescue.start()
+    rescue.switch_off()
     if why := rescue.doubt(CONFIRM_WITHIN):
         return Stopped(run, False, why)
     limits = start.settings.interlock.actuators
     if not limits.safe:
         return Stopped(run)
-    return Stopped(run, True, "", limits.cooling, partial(rescue.make_safe, hold))
+    cooling = 0.0 if release else limits.cooling
+    return Stopped(run, True, "", cooling, partial(rescue.shut_down, hold, cooling))

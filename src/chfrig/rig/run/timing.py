@@ -10,7 +10,7 @@ from chfrig.protocols.reasons import Reason
 from chfrig.protocols.safety.interlock import Demand
 from chfrig.rig.config.setup import Setup
 from chfrig.rig.guard.client import GuardLink
-from chfrig.rig.guard.core import Report
+from chfrig.rig.guard.core import Report, joined
 
 ON_TIME = 1.2  # of the period that was asked for
 TOO_NEAR_SILENCE = 0.8
@@ -58,12 +58,7 @@ class TimedLink(GuardLink):
         if not self._kept:
             return report
         reports, self._kept = (*self._kept, report), ()
-        return report._replace(
-            blocks=[block for each in reports for block in each.blocks],
-            alarms=[alarm for each in reports for alarm in each.alarms],
-            notices=[notice for each in reports for notice in each.notices],
-            traces=tuple(trace for each in reports for trace in each.traces),
-        )
+        return joined(reports)
 
 
 def too_slow(setup: Setup, name: str, scan: float) -> str:
