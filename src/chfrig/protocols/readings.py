@@ -64,6 +64,7 @@ class Channel:
     warn_above: float | None = None
     warn_below: float | None = None
     depth: float | None = None  # of a wall's sensor, if it has its own
+    span: float | None = None  # the width of its stated range
     # A heater used as its own thermometer reads nothing while it is off.
     needs_power: bool = False
     # Nor does a flow meter that gives pulses, while the pump is.

@@ -152,3 +152,10 @@ def test_the_copper_presets_draw_no_warning(name):
 def test_a_limit_that_cuts_nothing_is_named():
     setup = preset("qu-mudawar", "", ('"0.2 g/s"', '"0.2 g/s"\nprotective = false'))
     assert any("limits of flow CUT NOTHING" in line for line in cautions(setup, {}))
+
+
+def test_a_channel_knows_the_width_of_its_range():
+    spans = {channel.name: channel.span for channel in preset("qu-mudawar").plan.channels}
+    assert (spans["flow"], spans["tc4"], spans["power"]) == (pytest.approx(0.002), None, None)
+    by_volume = preset("qu-mudawar", "", ('["0 g/s", "2 g/s"]', '["120 ml/min", "0 ml/min"]'))
+    assert by_volume.plan.channel("mass_flow").span == pytest.approx(0.002, rel=0.01)

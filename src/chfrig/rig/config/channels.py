@@ -1,10 +1,11 @@
 """One [channels.NAME] table: what it measures, its limits and its uncertainty."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 
 from chfrig.boiling import Fluid, PhysicsError
-from chfrig.drivers.sensors import THERMOCOUPLE_SPANS
+from chfrig.drivers.sensors import THERMOCOUPLE_SPANS, Sensor
 from chfrig.errors import suggest
 from chfrig.formats.units import KINDS, difference_of
 from chfrig.rig.config.rig_file import ChannelKeys, Correction, RigFile
@@ -98,6 +99,15 @@ class ChannelReader:
         if above is not None and below is not None and below >= above:
             raise self.problem("trip_below", "this must be less than trip_above.")
         return above, below
+
+    def span(self, sensor: Sensor) -> float | None:
+        """The width of its `range`. A rotameter's is in marks, so its table gives the width."""
+        if sensor.table:
+            return sensor.table[1][-1] - sensor.table[1][0]
+        with suppress(KeyProblem):  # a sensor that has no use for a range leaves it unchecked
+            if ends := [self.value(typed, "range") for typed in self.keys.range or ()]:
+                return abs(ends[1] - ends[0]) or None
+        return None
 
     def gauge(self, correction: Correction | None) -> Gauge:
         typed = (correction and correction.uncertainty) or self.keys.uncertainty

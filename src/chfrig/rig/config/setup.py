@@ -214,6 +214,7 @@ def _measured(
                 beyond = (tap.position or 0) > section.heated_length * (1 + 1e-9)
                 if tap.role == "wall" and beyond and not section.is_pool:
                     raise reader.problem("position", "this lies beyond test_section.heated_length.")
+                channel = replace(channel, span=reader.span(tap.sensor))
                 channel = _guarded(channel, reader, tap.role in needed)
             channels.append(channel)
     return channels
