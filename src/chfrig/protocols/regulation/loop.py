@@ -23,6 +23,8 @@ ACTUATORS: dict[str, Role] = {
     CHILLER: "outlet_pressure",
     PREHEATER: "inlet_temperature",
 }
+ZERO_ERROR = 0.02  # of a flow meter's span: what one may show with no flow at all
+LEAST_MASS_FLUX = 10.0  # kg/(m²·s) for a preheater, where the meter's span is not known
 ASSUMED: dict[Role, Flag] = {
     "mass_flow": Flag.FLOW_ASSUMED,
     "outlet_pressure": Flag.PRESSURE_ASSUMED,
@@ -34,7 +36,7 @@ class Loop:
     def __init__(self, plan: Plan, recent: Recent, found: Shares) -> None:
         """`found` is where the actuators stand, as far as that could be read back."""
         self._plan = plan
-        self._recent = recent
+        self._recent, self._found = recent, found
         self._actuators = {
             name: Actuator(Pid(keys, found.get(name)), name == "pump")
             for name, keys in plan.loops.items()
@@ -134,7 +136,7 @@ class Loop:
             if channel.trip_below is not None and found.mean < channel.trip_below:
                 return channel
             if target is None:
-                if role == "mass_flow" and found.mean <= 3 * found.deviation:
+                if role == "mass_flow" and found.mean <= _no_flow(channel, found.deviation):
                     return channel  # whatever flow is found will do, but not none
                 continue
             if abs(found.mean - target) > self._tolerance(role, target):
@@ -228,7 +230,7 @@ class Loop:
             if dead and on_target and (heating or name != "valve"):
                 self._recent.distrust(channel)
             if name == PREHEATER:
-                allowed = preheat and math.isfinite(measured) and self._flowing(now)
+                allowed = preheat and math.isfinite(measured) and self.is_flowing(now)
                 outputs[name] = self._preheat(pid, now, target, measured, allowed, trust_inlet)
                 continue
             failed = self._recent.is_stale(channel.source) or self._recent.has_frozen(channel)
@@ -256,7 +258,7 @@ class Loop:
         self._preheater.note(now, output, inlet, target)
         return output
 
-    def _flowing(self, now: float) -> bool:
+    def is_flowing(self, now: float) -> bool:
         """Whether every low limit is met, and the flow is there. Unmetered, it was vouched for."""
         floors = {c: c.trip_below for c in self._plan.channels if c.trip_below is not None}
         # With room to spare, or noise would trip the run as soon as the preheater came on.
@@ -265,8 +267,30 @@ class Loop:
             for c, at in floors.items()
         }
         if meter := self._channels["mass_flow"]:
-            least = 0.5 * (self.targets["mass_flow"] or 0.0)
-            if not least and (flows := self._recent.series(meter, now - 10 * meter.period)).size:
-                least = 3 * float(flows.std())  # more than the noise of a meter at rest
-            floors[meter] = max(floors.get(meter, 0.0), least)
+            floors[meter] = max(floors.get(meter, 0.0), self._least_flow(meter, now))
         return all(self._recent.latest(channel) > floor for channel, floor in floors.items())
+
+    def _least_flow(self, meter: Channel, now: float) -> float:
+        """What the meter must show, for the preheater to have any power."""
+        if target := self.targets["mass_flow"]:
+            return target / 2
+        if self._pump_is_off():
+            return math.inf
+        flows = self._recent.series(meter, now - 10 * meter.period)
+        least = _no_flow(meter, float(flows.std()) if flows.size else 0.0)
+        if meter.trip_below:
+            return least
+        slowest = min((test.mass_flux for test in self._plan.tests if test.mass_flux), default=0.0)
+        flux = max(slowest / 10, 0.0 if meter.span else LEAST_MASS_FLUX)
+        return max(least, flux * self._plan.section.flow_area)
+
+    def _pump_is_off(self) -> bool:
+        keys = self._plan.loops.get("pump")
+        if keys is None or (keys.span and min(keys.span) > 0):
+            return False
+        return self._found.get("pump") == (1.0 if keys.reverse else 0.0)
+
+
+def _no_flow(meter: Channel, noise: float) -> float:
+    """The most that a meter at rest may show. A lab that gives a trip_below knows its own."""
+    return max(3 * noise, 0.0 if meter.trip_below else ZERO_ERROR * (meter.span or 0.0))

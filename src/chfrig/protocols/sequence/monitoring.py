@@ -12,6 +12,8 @@ from chfrig.protocols.safety.health import Health
 from chfrig.protocols.safety.interlock import Demand
 from chfrig.protocols.sequence.campaign import Campaign
 
+WAITS_FOR_FLOW = "The preheater waits for flow, and for each channel to be above its trip_below."
+
 
 class Monitoring(Campaign):
     """A failed sensor is a warning here. An alarm only takes back what was set by hand."""
@@ -78,6 +80,8 @@ class Monitoring(Campaign):
             self.end(Alarm(now, Reason.SENSOR_FAULT, frozen[0], f"{frozen[0]} has frozen"))
         waits = self._to_confirm if self.preheats else []
         self._prompt = Prompt("confirm", waits[0]) if waits else None
+        if self.preheats and not (waits or self.loop.is_flowing(now)):
+            self._prompt = Prompt("adjust", WAITS_FOR_FLOW)
         self._announce_prompt(now)
         held = self.loop.outputs(now, preheat=not waits, trust_inlet=True, heating=False)
         return Demand(outputs=self._shares | held, resting=self.loop.resting)
