@@ -95,6 +95,7 @@ class Result:
     # By criterion, each one that was met but is not the result's reason.
     sightings: dict[Reason, Sighting] = field(default_factory=dict)
     interim: bool = False  # stored while the test went on, in case the run should break off
+    crises: int = 0  # that the section may have been through
 
 
 class Interim(NamedTuple):

@@ -4,6 +4,7 @@ import pytest
 
 from chfrig.protocols.reasons import Alarm, Flag, Reason
 from chfrig.protocols.sequence.approaches import Approaches
+from chfrig.protocols.sequence.conditions import UNKNOWN
 from chfrig.protocols.sequence.verdict import Verdict
 
 
@@ -18,7 +19,7 @@ def trip(low, high):
 def test_a_trip_below_a_power_that_the_wall_has_held_is_the_last_choice(first, second, reported):
     approaches = Approaches(0.02)
     approaches.tripped(trip(*first))
-    approaches.held(second[0])
+    approaches.held(second[0], UNKNOWN)
     approaches.tripped(last := trip(*second)._replace(sudden=True))
     verdict = approaches.conclude(last, repeats=True, interrupted=False)
     assert verdict.bracket == reported

@@ -29,15 +29,16 @@ class Aftermath:
         self._excursion = False  # likewise
         self._silent_at: float | None = None
 
-    def note(self, alarm: Alarm) -> None:
+    def note(self, alarm: Alarm, power: float) -> None:
         """Take every alarm of the test, also those that come while it is cut already."""
         self._skipped |= alarm.reason == Reason.SKIPPED
         self._excursion |= alarm.reason == Reason.EXCURSION
+        if alarm.reason.may_be_chf:
+            self.approaches.count_crisis()
         if alarm.passing:
             self._silence = alarm
-        elif (
-            alarm.reason == Reason.TEMPERATURE_LIMIT
-        ):  # it halts too, once the wall has been seen to cool
+            self.approaches.lost_sight(power)
+        elif alarm.reason == Reason.TEMPERATURE_LIMIT:  # It halts too, once the wall has cooled.
             self._overheated = self._overheated or alarm
         elif not alarm.reason.goes_on:
             self.halt = self.halt or alarm
@@ -66,8 +67,6 @@ class Aftermath:
             self.halt = self.halt or self._silence
         heard, sure = self._hears_all(now), self._look_back(now, since)
         if heard and sure and has_cooled(self._plan, self._loop, self._recent, now, since):
-            if self._excursion and self._verdict.outcome != "chf":
-                self.approaches.lost_sight()
             return True
         if now - since > self._plan.cool_timeout:
             self.halt = self.halt or Alarm(
@@ -109,6 +108,7 @@ class Aftermath:
             planner.approach_again(stable / area * (self._plan.steps.strategy == "adaptive"))
         if Flag.NO_STABLE_POINT in self._verdict.flags:
             planner.start_lower()
+        self.approaches.number += 1
         self.retries += self._silence is not None
         self._silence, self._excursion = None, False
         if self._verdict.outcome == "chf":

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from chfrig.protocols.journal import Sighting
 from chfrig.protocols.reasons import Flag, Reason
+from chfrig.protocols.sequence.conditions import LoopState
 from chfrig.protocols.sequence.stepping import GROWTH
 from chfrig.protocols.sequence.verdict import Verdict
 
@@ -19,13 +20,17 @@ class _Trip:
     low: float
     high: float
     fine: bool
+    approach: int
     repeated: bool = False
     stable_since: float = 0.0  # the highest power held after it
-    false: bool = False
 
     @property
     def clear(self) -> bool:
         return self.fine and not self.verdict.slight
+
+    @property
+    def on_target(self) -> bool:
+        return Flag.OFF_TARGET not in self.verdict.flags
 
 
 class Return(NamedTuple):
@@ -39,9 +44,10 @@ class Approaches:
     """A trip stands until the wall holds a higher power, and is believed when it comes again."""
 
     def __init__(self, resolution: float) -> None:
+        self.number = 1  # of the present approach
         self._near = 1 + resolution
         self._trips: list[_Trip] = []
-        self._unjudged = 0
+        self._dried_out: set[int] = set()  # the approaches in which the wall may have
         self._sightings: dict[Reason, Sighting] = {}
 
     @property
@@ -53,9 +59,14 @@ class Approaches:
         return bool(self._standing())
 
     @property
+    def crises(self) -> int:
+        """Whatever each was then judged to be, and until a trip is shown to have been false."""
+        return len(self._dried_out)
+
+    @property
     def spent(self) -> bool:
         """Whether the section has been through all the crises that a test may ask of it."""
-        return self._crises() >= MOST_CRISES or len(self._trips) >= MOST_TRIPS
+        return self.crises >= MOST_CRISES or len(self._trips) >= MOST_TRIPS
 
     @property
     def settled(self) -> bool:
@@ -70,25 +81,28 @@ class Approaches:
             trip.verdict.slight or power < trip.low / self._near**0.5 for trip in self._standing()
         )
 
-    def held(self, power: float) -> None:
+    def held(self, power: float, conditions: LoopState) -> None:
         """Take a steady point that met neither criterion."""
         for trip in self._trips:
             trip.stable_since = max(trip.stable_since, power)
         # CHF moves from one crisis to the next, but not by a whole coarse step.
         for trip in self._trips[-1:]:
-            trip.false |= power > trip.high * (1 + GROWTH)
+            if power > trip.high * (1 + GROWTH) and conditions.matches(trip.verdict.conditions):
+                self._dried_out.discard(trip.approach)
 
     def tripped(self, verdict: Verdict) -> None:
         assert verdict.bracket is not None
         low, high = verdict.bracket
-        trip = _Trip(verdict, low, high, fine=high <= low * self._near)
+        trip = _Trip(verdict, low, high, high <= low * self._near, self.number)
         trip.repeated = any(
             0 < old.low <= high * self._near
             and old.verdict.cause.reason == verdict.cause.reason
+            and old.verdict.conditions.matches(verdict.conditions)
             and (old.clear or not (verdict.slight or _less_like_a_crisis(verdict, old.verdict)))
             for old in self._standing()
         )
         self._trips.append(trip)
+        self.count_crisis()
 
     def correct(self, verdict: Verdict) -> None:
         """The latest trip, as it looks now that the rig has cooled."""
@@ -97,16 +111,20 @@ class Approaches:
         else:
             self._trips.pop()
 
-    def lost_sight(self) -> None:
-        """An excursion that could not be judged still counts against the section."""
-        self._unjudged += 1
+    def count_crisis(self) -> None:
+        self._dried_out.add(self.number)
+
+    def lost_sight(self, power: float) -> None:
+        """Where it has tripped before, a wall that is not seen may be drying out again."""
+        if any(power > trip.low for trip in self._standing()):
+            self.count_crisis()
 
     def way_back(self) -> Return | None:
         if not (standing := self._standing()):
             return None
         last = standing[-1]
         # The last crisis that is allowed must not be spent on a coarse step.
-        beyond = 1 + GROWTH if self._crises() == MOST_CRISES - 1 else self._near**2
+        beyond = 1 + GROWTH if self.crises >= MOST_CRISES - 1 else self._near**2
         # One fine step short: the last stable point may only have been slow to dry out.
         highest = max((trip.high for trip in standing if trip.low), default=0.0)
         return Return(last.low / self._near, highest * beyond)
@@ -139,7 +157,10 @@ class Approaches:
         if not standing:
             return last
         held = max(max(trip.low, trip.stable_since) for trip in self._trips)
-        best = max(reversed(standing), key=lambda t: (t.repeated, t.clear, t.fine, t.high > held))
+        best = max(
+            reversed(standing),
+            key=lambda t: (t.repeated, t.on_target, t.clear, t.fine, t.high > held),
+        )
         verdict = best.verdict
         if (last.cause.reason, last.cause.channel) == (Reason.SENSOR_FAULT, verdict.cause.channel):
             return last  # the wall that tripped cannot be believed
@@ -153,10 +174,6 @@ class Approaches:
 
     def _standing(self) -> list[_Trip]:
         return [trip for trip in self._trips if trip.stable_since < trip.high * self._near]
-
-    def _crises(self) -> int:
-        excursions = (trip for trip in self._trips if trip.verdict.cause.reason == Reason.EXCURSION)
-        return self._unjudged + sum(not trip.false for trip in excursions)
 
 
 def _less_like_a_crisis(new: Verdict, old: Verdict) -> bool:

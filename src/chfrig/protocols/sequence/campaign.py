@@ -43,6 +43,7 @@ class Campaign:
     ) -> None:
         self.plan = plan
         self.results = [result for result in earlier if is_finished(result)]
+        self._unfinished = [result for result in earlier if not is_finished(result)]
         self.trial: Trial | None = None
         self.halt: Alarm | None = None
         self.paused = False
@@ -248,6 +249,9 @@ class Campaign:
         self._prompt = None
         text = f"Test {test + 1} of {len(self.plan.tests)} begins."
         self._emit(Event(now, EventKind.TEST, text, test, self.plan.tests[test]._asdict()))
+        if crises := sum(result.crises for result in self._unfinished if result.test == test):
+            text = f"This test begins afresh. Crises in its earlier attempts: {crises}."
+            self._emit(Event(now, EventKind.WARNING, text, test))
         self.trial = Trial(
             test, self.plan, self.loop, self.recent, self._settling, planner, self._emit, now
         )

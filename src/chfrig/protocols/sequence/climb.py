@@ -15,6 +15,7 @@ from chfrig.protocols.journal import Direction, Point
 from chfrig.protocols.plan import Plan
 from chfrig.protocols.reasons import Alarm, Flag, Reason
 from chfrig.protocols.regulation.loop import Loop
+from chfrig.protocols.sequence.conditions import measure
 from chfrig.protocols.sequence.inlet import InletHistory
 from chfrig.protocols.sequence.settling import Blur
 from chfrig.protocols.sequence.stepping import Evidence, Planner
@@ -50,6 +51,7 @@ class Climb:
         self._test, self._plan, self._loop, self._planner = test, plan, loop, planner
         self._approach, self.cold = approach, cold
         self.inlet = InletHistory(loop.value("inlet_temperature", cold), now)
+        self.conditions = measure(plan, cold, self.inlet)  # at the latest point
         self._depths = {wall.name: wall.depth for wall in plan.walls}
         threshold = plan.gradient_below or USUAL_THRESHOLD
         self._criteria = {name: GradientCriterion(threshold) for name in plan.outlets}
@@ -103,6 +105,7 @@ class Climb:
                 flags += [Flag.OFF_TARGET] * (Flag.OFF_TARGET not in flags)
         if Flag.INLET_WARMED in flags and Flag.BACKFLOW not in flags and loop.amiss(stats):
             flags += [Flag.OFF_TARGET] * (Flag.OFF_TARGET not in flags)
+        self.conditions = measure(plan, stats, self.inlet)
         flags += loop.assumed(stats)
         oscillation = self._oscillation(stats)
         meter = plan.channel("mass_flow")

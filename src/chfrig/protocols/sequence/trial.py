@@ -76,7 +76,7 @@ class Trial:
 
     def cut(self, alarm: Alarm) -> None:
         """End the approach, from any state."""
-        self.after.note(alarm)
+        self.after.note(alarm, self.power)
         if self.state is State.TRIPPED:
             self._alarms.append(alarm)
         elif self.state not in ENDING:
@@ -288,7 +288,7 @@ class Trial:
             self._end(self.curve.ending)
             return
         self._stable = power
-        self._approaches.held(power)
+        self._approaches.held(power, self.curve.conditions)
         if (wall := self.curve.gradient_met) and not self._approaches.has_seen(Reason.GRADIENT):
             text = f"Δq/ΔT at {wall} is below its threshold; the gradient criterion is off"
             self._emit(Event(now, EventKind.CRITERION, text, self.test))
@@ -349,6 +349,7 @@ class Trial:
             flags=verdict.flags,
             approaches=self.approach + 1,
             retries=self.after.retries,
+            crises=self._approaches.crises,
             confirmed=verdict.outcome == "chf" and self._approaches.confirmed,
             sightings=self._approaches.sightings(verdict),
         )

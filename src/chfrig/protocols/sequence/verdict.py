@@ -13,6 +13,7 @@ from chfrig.protocols.readings import Channel
 from chfrig.protocols.reasons import Alarm, Flag, Outcome, Reason
 from chfrig.protocols.safety.power_watch import OPEN_BELOW
 from chfrig.protocols.sequence.climb import Climb
+from chfrig.protocols.sequence.conditions import UNKNOWN, LoopState
 
 SPIKE_TURNS_WITHIN = 0.15  # of spike_time
 SUDDEN = 0.75
@@ -30,6 +31,7 @@ class Verdict(NamedTuple):
     slight: bool = False  # the wall never rose much further than it took to be cut
     sudden: bool = False  # nearly all of its rise came in one scan
     rise: float = 0.0  # K, from where it should have been to its peak
+    conditions: LoopState = UNKNOWN  # of the loop, just before the cut
 
 
 def waiting_time(plan: Plan, first: Alarm) -> float:
@@ -64,7 +66,8 @@ def judge(
     if first.reason == Reason.GRADIENT:
         point = curve.points[-1]
         lower = max((old.power for old in curve.points if old.power < point.power), default=0.0)
-        return _chf(plan, first, curve, point.time, (lower, point.power))
+        verdict = _chf(plan, first, curve, point.time, (lower, point.power))
+        return verdict._replace(conditions=curve.conditions)
     excursion = next((alarm for alarm in alarms if alarm.reason == Reason.EXCURSION), None)
     # A limit passed on the first step leaves nothing to tell a runaway from a failed sensor by.
     blind = first.reason != Reason.EXCURSION and not curve.points
@@ -90,6 +93,9 @@ def _excursion(plan: Plan, alarm: Alarm, curve: Climb, recent: Recent, power: fl
     verdict = _chf(
         plan, alarm, curve, last.time if last else None, (last.power if last else 0.0, power)
     )
+    verdict = verdict._replace(conditions=curve.conditions.at_cut(plan, recent, alarm.time))
+    if not (verdict.conditions.matches(curve.conditions) or Flag.OFF_TARGET in verdict.flags):
+        verdict = verdict._replace(flags=(*verdict.flags, Flag.OFF_TARGET))
     if alarm.level and trace.size:
         before = recent.series(wall, alarm.time - 4 * wall.period, alarm.time)
         jump, risen = np.diff(before).max(initial=0.0), before.max(initial=0.0) - alarm.level
