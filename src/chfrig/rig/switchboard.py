@@ -8,6 +8,7 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from multiprocessing.connection import Client, Listener
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
@@ -16,6 +17,7 @@ from filelock import BaseFileLock, FileLock
 
 from chfrig import system
 from chfrig.errors import InputError
+from chfrig.rig.timekeeping import REAL_TIME, Clock
 
 Message = dict[str, Any]
 LONGEST_MESSAGE = 1_000_000
@@ -48,14 +50,17 @@ def private_folder(usual: Path) -> Path:
     return folder
 
 
-def stop_everything(why: str, release: bool = False) -> dict[Endpoint, Message | None]:
+def stop_everything(
+    why: str, release: bool = False, clock: Clock = REAL_TIME
+) -> dict[Endpoint, Message | None]:
     """Every run of this user's, including one that has been asked for but is not yet listening."""
     marks = {"everything": True, "release": release}
-    answers = stop(endpoints(), why, **marks)
+    answers = stop(endpoints(), why, clock, **marks)
     with suppress(OSError):  # the mark is an empty file's date, and no stop waits for it
         (mark := runtime_folder() / "stopped").touch()
         os.utime(mark, ns=(time.time_ns(),) * 2)
-    return answers | stop([each for each in endpoints() if each not in answers], why, **marks)
+    latecomers = [each for each in endpoints() if each not in answers]
+    return answers | stop(latecomers, why, clock, **marks)
 
 
 def stopped_since(moment: float) -> bool:
@@ -144,19 +149,16 @@ def ask(endpoint: Endpoint, message: Message, timeout: float = 2.0) -> Message |
     return None
 
 
-def stop(targets: list[Endpoint], why: str, **marks: bool) -> dict[Endpoint, Message | None]:
+def stop(
+    targets: list[Endpoint], why: str, clock: Clock = REAL_TIME, **marks: bool
+) -> dict[Endpoint, Message | None]:
     """Tell them all at once: none waits for another to answer."""
     answers: dict[Endpoint, Message | None] = dict.fromkeys(targets)
 
     def tell(endpoint: Endpoint) -> None:
         answers[endpoint] = ask(endpoint, {"command": "stop", "why": why, **marks}, STOPS_WITHIN)
 
-    threads = [threading.Thread(target=tell, args=(each,), daemon=True) for each in targets]
-    for thread in threads:
-        thread.start()
-    deadline = time.monotonic() + STOPS_WITHIN
-    for thread in threads:
-        thread.join(deadline - time.monotonic())
+    clock.all_at_once([partial(tell, each) for each in targets], STOPS_WITHIN)
     return dict(answers)
 
 

@@ -6,7 +6,7 @@ Nothing on the way to a cut asks the system for these itself, so all of it can r
 import queue
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager
 from typing import Any
 
@@ -34,6 +34,12 @@ class Clock:
         """A thread that holds up no exit, since a driver may never return from a call."""
         (thread := threading.Thread(target=work, daemon=True)).start()
         return thread
+
+    def all_at_once(self, jobs: Iterable[Callable[[], object]], within: float) -> None:
+        """None waits for another, and one that is not done in time is left behind."""
+        deadline = self.now() + within
+        for thread in [self.start(job) for job in jobs]:
+            thread.join(deadline - self.now())
 
 
 REAL_TIME = Clock()

@@ -19,12 +19,13 @@ from chfrig.rig.guard.holds import place, take_hold
 from chfrig.rig.guard.messages import Hello, Pipe, Start, receive, send
 from chfrig.rig.guard.service import Service
 from chfrig.rig.switchboard import ControlServer, Message, ask, endpoints, exclusive
+from chfrig.rig.timekeeping import REAL_TIME, Clock
 
 CLAIM_WITHIN = 1.5
 
 
-def _serve(start: Start, inward: Pipe, outward: Pipe) -> None:
-    service = Service(start, inward, outward)
+def serve(start: Start, inward: Pipe, outward: Pipe, clock: Clock = REAL_TIME) -> None:
+    service = Service(start, inward, outward, clock)
     specs = [station.spec for station in start.settings.wiring.stations]
     places = {place(spec): spec for spec in specs if spec.address}
 
@@ -96,7 +97,7 @@ def main() -> None:
         start = receive(inward)
         assert isinstance(start, Start)
         CHFRIG.setLevel(min(start.log_level, logging.INFO))
-        _serve(start, inward, outward)
+        serve(start, inward, outward)
     except Exception:
         CHFRIG.exception("the guard has failed")
     finally:

@@ -1,7 +1,5 @@
 """Stops every run of this user's, alive or dead, and says what is known of each heater."""
 
-import threading
-import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -11,6 +9,7 @@ from chfrig import system
 from chfrig.rig import switchboard
 from chfrig.rig.guard.holds import Hold, holds
 from chfrig.rig.switchboard import Endpoint, Message
+from chfrig.rig.timekeeping import REAL_TIME, Clock
 
 CONFIRM_WITHIN = 8.0
 ANSWER_WITHIN = 40.0  # the read-back, and then each meter, with time for one to hang
@@ -26,9 +25,9 @@ class Stopped:
     shut_down: Callable[[], str | None] | None = None
 
 
-def stop_all(why: str, release: bool = False) -> list[Stopped]:
+def stop_all(why: str, release: bool = False, clock: Clock = REAL_TIME) -> list[Stopped]:
     """With `release`, the user vouches for any heater that cannot be confirmed off."""
-    answers = switchboard.stop_everything(why, release)
+    answers = switchboard.stop_everything(why, release, clock)
     noted = {hold.pid: hold for hold in holds()}
     guards = [endpoint for endpoint in answers if endpoint.part == "guard"]
     alive = {noted[guard.pid].heaters for guard in guards if guard.pid in noted}
@@ -37,64 +36,60 @@ def stop_all(why: str, release: bool = False) -> list[Stopped]:
         import_module("chfrig.rig.guard.rescue")
     jobs: dict[Callable[[], Stopped], str] = {}
     for guard in guards:
-        job = partial(_see_to_guard, guard, answers[guard], noted.pop(guard.pid, None), release)
+        note = noted.pop(guard.pid, None)
+        job = partial(_see_to_guard, guard, answers[guard], note, release, clock)
         jobs[job] = guard.run_file or guard.rig
     for hold in (hold for hold in noted.values() if hold.heaters not in alive):
-        jobs[partial(_see_to_dead, hold, release)] = "An earlier run"
+        jobs[partial(_see_to_dead, hold, release, clock)] = "An earlier run"
     found = {each.run: each for each in (Stopped(e.run_file or e.rig) for e in answers)}
-    seen_to = sorted(_all_at_once(jobs), key=lambda each: not each.off)
+    seen_to = sorted(_all_at_once(jobs, clock), key=lambda each: not each.off)
     return list((found | {each.run: each for each in seen_to}).values())
 
 
-def _all_at_once(jobs: Mapping[Callable[[], Stopped], str]) -> list[Stopped]:
+def _all_at_once(jobs: Mapping[Callable[[], Stopped], str], clock: Clock) -> list[Stopped]:
     """Each is given with its run's name. One that hangs or fails has not confirmed anything."""
     outcomes = {job: Stopped(run, False, "it has not answered") for job, run in jobs.items()}
 
     def do(job: Callable[[], Stopped]) -> None:
         outcomes[job] = job()
 
-    threads = [threading.Thread(target=do, args=(job,), daemon=True) for job in jobs]
-    for thread in threads:
-        thread.start()
-    deadline = time.monotonic() + ANSWER_WITHIN
-    for thread in threads:
-        thread.join(deadline - time.monotonic())
+    clock.all_at_once([partial(do, job) for job in jobs], ANSWER_WITHIN)
     return list(outcomes.values())
 
 
 def _see_to_guard(
-    guard: Endpoint, answer: Message | None, hold: Hold | None, release: bool
+    guard: Endpoint, answer: Message | None, hold: Hold | None, release: bool, clock: Clock
 ) -> Stopped:
     run = guard.run_file or guard.rig
     if answer is None:
         if guard in switchboard.endpoints():  # it has frozen, and holds the instruments
             system.kill(guard.pid)
-        return _see_to_dead(hold, release) if hold and hold.path.exists() else Stopped(run)
+        return _see_to_dead(hold, release, clock) if hold and hold.path.exists() else Stopped(run)
     stopped = Stopped(run, answer["off"], "its instruments do not confirm it")
     stopped.cooling = 0.0 if release else answer.get("cooling", 0.0)
     if answer.get("drawing"):
         stopped.why_not = "its meter still shows power"
     elif hold and not stopped.off:
-        stopped.off = _rescued(hold, release).off
+        stopped.off = _rescued(hold, release, clock).off
     if release or (stopped.off and not answer["off"]):
         switchboard.ask(guard, {"command": "release", "at_once": release})
     return stopped
 
 
-def _see_to_dead(hold: Hold, release: bool) -> Stopped:
-    stopped = _rescued(hold, release)
+def _see_to_dead(hold: Hold, release: bool, clock: Clock) -> Stopped:
+    stopped = _rescued(hold, release, clock)
     if (stopped.off or release) and not stopped.shut_down:
         hold.drop()
     return stopped
 
 
-def _rescued(hold: Hold, release: bool) -> Stopped:
+def _rescued(hold: Hold, release: bool, clock: Clock) -> Stopped:
     from chfrig.rig.guard.rescue import Rescue
 
     run = "An earlier run"
     try:
         start = hold.read()
-        run, rescue = start.run_file or start.rig, Rescue(start.settings)
+        run, rescue = start.run_file or start.rig, Rescue(start.settings, clock)
     except Exception as error:  # The note may be another version's.
         return Stopped(run, False, f"its instruments cannot be reached ({error})")
     rescue.switch_off()

@@ -13,6 +13,7 @@ from chfrig.drivers.capabilities import InstrumentError, Protection
 from chfrig.drivers.loading import make_driver
 from chfrig.drivers.wiring import Station
 from chfrig.protocols.readings import Block, allowed_silence
+from chfrig.protocols.safety.actuation import HeaterState
 from chfrig.rig.guard.cutter import Cutter
 from chfrig.rig.guard.messages import Connected
 from chfrig.rig.guard.outputs import Outputs, Wanted
@@ -189,6 +190,8 @@ class Worker:
         elif self.station.spec.heats and self.cutter.wants_read_back():
             self.outputs.forget_heating()
             settled = bool(self._driver.is_off())
+            if settled and self.cutter.state() is not HeaterState.OFF:
+                log.info("%s reads back off", self.name)
             if self.cutter.note_read_back(settled):
                 self._tell(lambda guard: guard.came_on(self.name))
         self.outputs.send(self._driver, wanted)

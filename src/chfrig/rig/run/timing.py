@@ -1,7 +1,6 @@
 """Times each instrument's scan before anything heats, and says what rate is possible."""
 
 import math
-import time
 from collections.abc import Mapping
 from itertools import pairwise
 
@@ -28,7 +27,7 @@ class TimedLink(GuardLink):
         """The seconds that a scan takes, for each instrument that cannot keep its rate."""
         periods = {c.source: c.period for c in setup.plan.channels if c.period <= LONGEST_TIMED}
         times: dict[str, list[float]] = {name: [] for name in periods}
-        began = time.monotonic()
+        began = self.clock.now()
         while True:
             report = super().remainder()
             self._kept += (report,)
@@ -41,12 +40,12 @@ class TimedLink(GuardLink):
                 for name, seen in times.items()
             }
             slow = {name: it for name, it in fastest.items() if it > ON_TIME * periods[name]}
-            waited = time.monotonic() - began
+            waited = self.clock.now() - began
             judged = waited > LEAST_TIME and all(len(times[name]) > LEAST_SCANS for name in slow)
             if not slow or judged or waited > LONGEST_TIME:
                 # One that gave no second reading has fallen silent, which the guard deals with.
                 return {name: scan for name, scan in slow.items() if math.isfinite(scan)}
-            time.sleep(0.02)
+            self.clock.sleep(0.02)
 
     def exchange(self, demand: Demand) -> Report:
         return self._after_kept(super().exchange(demand))

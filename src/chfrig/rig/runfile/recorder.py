@@ -2,8 +2,6 @@
 
 import logging
 import tempfile
-import threading
-import time
 from collections import deque
 from collections.abc import Iterable, Mapping
 from contextlib import closing
@@ -11,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from chfrig.rig.runfile.writer import Item, RunWriter
+from chfrig.rig.timekeeping import REAL_TIME, Clock
 
 log = logging.getLogger(__name__)
 FLUSH_EVERY = 0.05
@@ -20,18 +19,19 @@ LONGEST_STALL = 10.0
 class Recorder:
     """If the run file fails, `failure` says why, and the rest goes to a file elsewhere."""
 
-    def __init__(self, writer: RunWriter, meta: Mapping[str, Any]) -> None:
+    def __init__(
+        self, writer: RunWriter, meta: Mapping[str, Any], clock: Clock = REAL_TIME
+    ) -> None:
         self.path = writer.path
         self.rescue: Path | None = None
         self.lost = False
-        self._writer, self._meta = writer, meta
+        self._writer, self._meta, self._clock = writer, meta, clock
         self._waiting: deque[Item] = deque()
         self._batch: list[Item] = []  # on its way to the disk
         self._failure: str | None = None
         self._busy_since: float | None = None
-        self._closing = threading.Event()
-        self._thread = threading.Thread(target=self._work, name="recorder", daemon=True)
-        self._thread.start()
+        self._closing = clock.event()
+        self._thread = clock.start(self._work)
 
     @property
     def failure(self) -> str | None:
@@ -55,7 +55,7 @@ class Recorder:
 
     def _stalled(self) -> bool:
         since = self._busy_since
-        return since is not None and time.monotonic() - since > LONGEST_STALL
+        return since is not None and self._clock.now() - since > LONGEST_STALL
 
     def _take(self) -> list[Item]:
         return [self._waiting.popleft() for _ in range(len(self._waiting))]
@@ -70,7 +70,7 @@ class Recorder:
         self._batch = batch = self._take()
         if not batch or self.lost:
             return
-        self._busy_since = time.monotonic()
+        self._busy_since = self._clock.now()
         try:
             self._writer.write(batch)
         except Exception as error:  # whatever it is, this thread must not end unnoticed
