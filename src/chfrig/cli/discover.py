@@ -66,8 +66,8 @@ def _identify(
     from filelock import Timeout
 
     from chfrig.drivers import InstrumentError, InstrumentSpec
+    from chfrig.drivers.addresses import place
     from chfrig.drivers.discovery import Identified, identify, visa_address
-    from chfrig.rig.guard.holds import place
     from chfrig.rig.switchboard import exclusive
 
     numbered = {str(number): each.address for number, each in enumerate(listed, 1)}

@@ -16,6 +16,7 @@ class Entry:
     outputs: tuple[str, ...] = ()  # the kinds of signal it can give
     supply: bool = False
     cut_time: float = 0.0  # at worst, from sending a supply's off command until it has obeyed
+    bus_address: int | None = None  # as it is delivered
 
 
 SERIAL_KEYS = ("baud_rate", "data_bits", "parity", "stop_bits", "flow_control")
@@ -28,16 +29,16 @@ _SCANNED = ("thermocouple", "rtd", "voltage", "current", "resistance", "frequenc
 _CORIOLIS = ("mass_flow", "density", "temperature")
 
 
-def _supply(target: str, *keys: str, command: float = 0.1, ahead: int = 2) -> Entry:
+def _supply(
+    target: str, *keys: str, command: float = 0.1, ahead: int = 2, bus: int | None = None
+) -> Entry:
     """A supply obeys one command at a time, so a cut waits for those that are `ahead` of it.
 
     Those are a setting and its read-back, unless the driver sends one only when the last is done.
     Where no document gives the seconds for a `command`, the slowest make's are assumed.
     """
-    cut_time = (ahead + 1) * command
-    return Entry(
-        target, 4.0, _VISA + keys, ("direct",), _ELECTRIC[:2], ("voltage",), True, cut_time
-    )
+    cut_time, keys = (ahead + 1) * command, _VISA + keys
+    return Entry(target, 4.0, keys, ("direct",), _ELECTRIC[:2], ("voltage",), True, cut_time, bus)
 
 
 def _scanner(target: str) -> Entry:
@@ -50,7 +51,7 @@ def _bath(target: str) -> Entry:
 
 def _pump(target: str) -> Entry:
     keys = (*_VISA, "bus_address", "diameter")
-    return Entry(target, 4.0, keys, inputs=("rate",), outputs=("direct",))
+    return Entry(target, 4.0, keys, inputs=("rate",), outputs=("direct",), bus_address=0)
 
 
 _SCANNER = _scanner("scpi.scanner:Keysight34970A")
@@ -62,8 +63,8 @@ CATALOGUE = {
     "keysight-n7900": _supply("scpi.makes:KeysightN7900", "watchdog"),
     "elektro-automatik": _supply("scpi.makes:ElektroAutomatik", "watchdog", command=0.01),
     "tdk-genesys": _supply("scpi.makes:Genesys", command=GENESYS_TAKES, ahead=1),
-    "tdk-genesys-plus": _supply("scpi.makes:GenesysPlus", "watchdog", "bus_address"),
-    "tdk-genesys-serial": _supply("serial.genesys:GenesysSerial", "bus_address", ahead=1),
+    "tdk-genesys-plus": _supply("scpi.makes:GenesysPlus", "watchdog", "bus_address", bus=6),
+    "tdk-genesys-serial": _supply("serial.genesys:GenesysSerial", "bus_address", ahead=1, bus=6),
     "scpi-supply": _supply("scpi.generic:GenericSupply", *_FRAMED, "watchdog"),
     "scpi": Entry(
         "scpi.generic:GenericInstrument",
@@ -106,8 +107,14 @@ CATALOGUE = {
         ("thermocouple", "voltage", "current"),
         outputs=("voltage", "digital"),
     ),
-    "modbus": Entry("modbus.device:ModbusDevice", 4.0, _MODBUS, outputs=("direct", "digital")),
-    "micro-motion": Entry("modbus.coriolis:MicroMotion", 4.0, _MODBUS, inputs=_CORIOLIS),
-    "promass": Entry("modbus.coriolis:Promass", 4.0, _MODBUS, inputs=_CORIOLIS),
-    "bronkhorst": Entry("modbus.coriolis:Bronkhorst", 4.0, _MODBUS, inputs=_CORIOLIS),
+    "modbus": Entry(
+        "modbus.device:ModbusDevice", 4.0, _MODBUS, outputs=("direct", "digital"), bus_address=1
+    ),
+    "micro-motion": Entry(
+        "modbus.coriolis:MicroMotion", 4.0, _MODBUS, inputs=_CORIOLIS, bus_address=1
+    ),
+    "promass": Entry("modbus.coriolis:Promass", 4.0, _MODBUS, inputs=_CORIOLIS, bus_address=1),
+    "bronkhorst": Entry(
+        "modbus.coriolis:Bronkhorst", 4.0, _MODBUS, inputs=_CORIOLIS, bus_address=1
+    ),
 }

@@ -9,8 +9,8 @@ import pytest
 from pyvisa_py import tcpip
 
 from chfrig.drivers import discovery
+from chfrig.drivers.addresses import place
 from chfrig.drivers.catalogue import CATALOGUE
-from chfrig.rig.guard.holds import place
 from chfrig.rig.switchboard import exclusive
 from tests.support.scpi_bench import bench
 

@@ -11,7 +11,7 @@ from chfrig.errors import suggest
 from chfrig.rig.config.channels import ChannelReader
 from chfrig.rig.config.heaters import heater_of, heater_wirings, with_meters
 from chfrig.rig.config.instrument_keys import InstrumentKeys
-from chfrig.rig.config.outputs import output_lines
+from chfrig.rig.config.outputs import output_lines, refuse_shared_outputs
 from chfrig.rig.config.rig_file import CalibrationFile, RigFile
 from chfrig.rig.config.schema import KeyProblem
 from chfrig.rig.config.sensors import make_sensor
@@ -53,7 +53,9 @@ def wire(rig: RigFile, readers: list[ChannelReader], calibration: CalibrationFil
             spec = InstrumentSpec(f"{OPERATOR}:{reader.name}", OPERATOR, "", 0.0)
             stations.append(_station(spec, [reader], calibration, heaters))
     stations, heaters = with_meters(stations, heaters, set(rig.channels))
-    return Wiring(tuple(stations), tuple(heaters), lines)
+    wiring = Wiring(tuple(stations), tuple(heaters), lines)
+    refuse_shared_outputs(rig, wiring)
+    return wiring
 
 
 def _check_instrument(name: str, instrument: InstrumentKeys) -> None:

@@ -4,9 +4,10 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Literal
 
+from chfrig.drivers.addresses import terminals
 from chfrig.drivers.catalogue import CATALOGUE
 from chfrig.drivers.specs import Output
-from chfrig.drivers.wiring import HeaterWiring, Line
+from chfrig.drivers.wiring import HeaterWiring, Line, Wiring
 from chfrig.protocols.plan import Plan
 from chfrig.protocols.regulation.loop import ACTUATORS
 from chfrig.protocols.safety.actuation import PREHEATER, ActuatorLimits
@@ -52,6 +53,29 @@ def output_lines(rig: RigFile, heaters: Sequence[HeaterWiring]) -> dict[str, Lin
         if taken.setdefault((line.instrument, line.output.name), name) != name or shared_supply:
             raise KeyProblem(f"{key}.output", "this output already drives something else.")
     return lines
+
+
+def refuse_shared_outputs(rig: RigFile, wiring: Wiring, look_up: bool = False) -> None:
+    """Two heaters on one output would each be credited with all of its power."""
+    users: list[tuple[str, str | None, Output | None]] = []
+    for heater, (_, key, _) in zip(wiring.heaters, rig.each_heater(), strict=True):
+        users.append((key, heater.supply, None))
+        if heater.command:
+            line = wiring.lines[heater.command]
+            users.append((key, line.instrument, line.output))
+    for name in (name for name in ACTUATORS if name in wiring.lines):
+        line = wiring.lines[name]
+        users.append((f"actuators.{name}", line.instrument, line.output))
+    taken: dict[str, str] = {}
+    for key, instrument, output in users:
+        spec = wiring.station(instrument).spec if instrument else None
+        for terminal in terminals(spec, output, look_up) if spec else ():
+            if (other := taken.setdefault(terminal, key)) != key:
+                raise KeyProblem(
+                    f"{key}.instrument",
+                    f"this leads to the same output as {other}. Give each its own address, "
+                    "output_channel, bus_address or register.",
+                )
 
 
 def actuator_limits(rig: RigFile, lines: Mapping[str, Line], plan: Plan) -> ActuatorLimits:

@@ -13,9 +13,10 @@ from contextlib import ExitStack
 from filelock import Timeout
 
 from chfrig import system
+from chfrig.drivers.addresses import place
 from chfrig.drivers.specs import InstrumentSpec
 from chfrig.rig.diagnostics import CHFRIG, Background, log_lines
-from chfrig.rig.guard.holds import place, take_hold
+from chfrig.rig.guard.holds import take_hold
 from chfrig.rig.guard.messages import Hello, Pipe, Start, receive, send
 from chfrig.rig.guard.service import Service
 from chfrig.rig.switchboard import ControlServer, Message, ask, endpoints, exclusive

@@ -3,7 +3,6 @@
 import hashlib
 import os
 import pickle
-import re
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
@@ -13,7 +12,6 @@ from platformdirs import user_state_path
 from chfrig.rig.switchboard import private_folder
 
 if TYPE_CHECKING:
-    from chfrig.drivers.specs import InstrumentSpec
     from chfrig.rig.guard.messages import Start
 
 
@@ -35,12 +33,6 @@ class Hold(NamedTuple):
             self.path.unlink()
 
 
-def place(spec: "InstrumentSpec") -> str:
-    """An instrument's address, however it was spelt."""
-    address = f"{spec.options.get('server', '')}/{spec.address}".casefold()
-    return re.sub(r"tcpip\d*", "tcpip", address.replace("localhost", "127.0.0.1"))
-
-
 def holds(pattern: str = "*") -> list[Hold]:
     paths = sorted(_folder().glob(f"{pattern}.*.held"))
     return [Hold(path, int(path.suffixes[0][1:])) for path in paths]
@@ -48,6 +40,8 @@ def holds(pattern: str = "*") -> list[Hold]:
 
 def take_hold(start: "Start") -> list[Hold]:
     """Returns the new note, and then any that a dead run left of the same heaters."""
+    from chfrig.drivers.addresses import place  # `chfrig stop` must not wait for the drivers
+
     specs = [station.spec for station in start.settings.wiring.stations if station.spec.heats]
     heaters = sorted((place(spec), *sorted(each.name for each in spec.outputs)) for spec in specs)
     name = hashlib.sha256(ascii(heaters or start.rig).encode()).hexdigest()[:16]

@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 from filelock import Timeout
 
+from chfrig.drivers.addresses import place
 from chfrig.drivers.capabilities import InstrumentError, Streams
 from chfrig.drivers.loading import make_driver
 from chfrig.drivers.specs import InstrumentSpec
 from chfrig.drivers.wiring import HeaterWiring
 from chfrig.protocols.safety.power_watch import OFF_BELOW
 from chfrig.rig.guard.core import GuardSettings
-from chfrig.rig.guard.holds import Hold, place
+from chfrig.rig.guard.holds import Hold
 from chfrig.rig.guard.sampling import Sampler
 from chfrig.rig.guard.status import BY_HAND, POWER_FALLS_WITHIN, UNSET
 from chfrig.rig.switchboard import exclusive

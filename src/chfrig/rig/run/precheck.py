@@ -9,6 +9,8 @@ from chfrig.drivers.wiring import Line
 from chfrig.protocols.readings import Channel
 from chfrig.protocols.sequence.approaches import MOST_CRISES
 from chfrig.protocols.sequence.campaign import VARIAC_DOWN
+from chfrig.rig.config.outputs import refuse_shared_outputs
+from chfrig.rig.config.schema import KeyProblem
 from chfrig.rig.config.setup import Setup
 from chfrig.rig.guard.messages import Connected
 from chfrig.rig.run.section_notes import section_cautions
@@ -84,11 +86,13 @@ def before_preheating(setup: Setup, instruments: Instruments | None) -> list[str
 
 
 def connection_errors(setup: Setup, instruments: Instruments) -> list[str]:
-    return [
-        f"{setup.sources.rig_name}: instruments.{name}: {found.error}"
-        for name, found in instruments.items()
-        if found.error
-    ]
+    errors = [f"instruments.{name}: {it.error}" for name, it in instruments.items() if it.error]
+    try:
+        # Once every host has answered, its name is quick to look up.
+        refuse_shared_outputs(setup.rig, setup.wiring, look_up=not errors)
+    except KeyProblem as error:
+        errors.append(str(error))
+    return [f"{setup.sources.rig_name}: {error}" for error in errors]
 
 
 def reaction_time(setup: Setup, slow: Mapping[str, float]) -> float:
