@@ -41,6 +41,7 @@ class Formula(NamedTuple):
     expression: str
     inputs: Mapping[str, Channel]  # by their names in the expression
     constants: Mapping[str, float]
+    floors: Mapping[str, float] = {}  # Below these, an input is noise and must not be divided by.
 
     def at(self, stats: Mapping[str, Stats]) -> float:
         means = {name: stats[channel.name].mean for name, channel in self.inputs.items()}
@@ -93,10 +94,15 @@ class Deriver:
                 yield from self.following(derived)
 
     def _inputs(self, formula: Formula, leading: Block, now: float) -> dict[str, Any] | None:
-        found = {}
+        found: dict[str, Any] = {}
         for name, channel in formula.inputs.items():
             block = self._latest.get(channel.source)
+            if not block and math.isinf(channel.period):  # The operator has yet to read it.
+                found[name] = math.nan
+                continue
             if not block or now > block.times[-1] + allowed_silence(channel.period):
                 return None
             found[name] = block.values[slice(None) if block is leading else -1, channel.column]
+            if name in formula.floors:
+                found[name] = np.where(abs(found[name]) > formula.floors[name], found[name], np.nan)
         return found

@@ -55,6 +55,7 @@ class Plan:
     retries: int = 0  # of a test, after an instrument has been silent
     inlet_quality: float | None = None  # the target of every test, for a two-phase inlet
     preheater_loss: float = 0.0  # as a share of its power
+    needed_readings: tuple[Channel, ...] = ()  # which the operator is asked for before any heating
 
     def channel(self, role: Role) -> Channel | None:
         return next((channel for channel in self.channels if channel.role == role), None)

@@ -69,9 +69,15 @@ class Channel:
     needs_power: bool = False
     # Nor does a flow meter that gives pulses, while the pump is.
     needs_flow: bool = False
+    needs_operator: bool = False  # it is derived from a reading that the operator gives
     commanded: bool = False  # a syringe pump gives its own setting, which is rightly constant
     # For a rotameter read by eye: marks on its scale, and the flows that they mean.
     scale: tuple[tuple[float, ...], tuple[float, ...]] | None = None
+
+    @property
+    def waits_for_loop(self) -> bool:
+        """Whether it may rightly have no reading until the loop is ready to be heated."""
+        return self.needs_flow or self.needs_operator
 
 
 class BoilingLine:

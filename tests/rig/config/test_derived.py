@@ -85,3 +85,48 @@ def test_it_fails_with_an_input_and_falls_silent_with_an_old_one():
     assert scan(0.25) == [300.0]
     assert math.isnan(*scan(0.5, math.nan)) and math.isnan(*scan(0.5, math.inf))
     assert scan(2.0) == []
+
+
+@pytest.mark.parametrize("limit", ["15 degC", "15 K", "27 degF"])
+def test_the_limit_of_a_difference_is_a_difference_whatever_its_role(limit):
+    setup = rig("tc4 - t_in", f'role = "temperature"\ntrip_above = "{limit}"')
+    assert setup.plan.channels[-2].trip_above == pytest.approx(15)
+    (test,) = simulate(setup, Simulated())
+    assert (test["reason"], test["channel"]) == ("limit", "x")
+
+
+@pytest.mark.parametrize(
+    ("expression", "constants"),
+    [("1.02 * tc4 - a", '{ a = "6 K" }'), ("a * voltage / b", '{ a = "300 K", b = "2 V" }')],
+)
+def test_a_temperature_that_is_only_scaled_keeps_its_zero(expression, constants):
+    setup = rig(
+        expression, f'role = "temperature"\ntrip_above = "15 degC"\nconstants = {constants}'
+    )
+    assert setup.plan.channels[-2].trip_above == pytest.approx(288.15)
+
+
+@pytest.mark.parametrize("expression", ["voltage / current", "voltage ** 2 / power"])
+def test_a_resistance_has_no_value_without_power_and_trips_only_beyond_its_limits(expression):
+    limits = 'trip_below = "5 ohm"\ntrip_above = "{} ohm"\n[channels.y]\nexpression = "2 * x"\nprotective = true\n'
+    assert simulate(rig(expression, limits.format(12)), Simulated())[0]["confirmed"]
+    (test,) = simulate(rig(expression, limits.format(7)), Simulated())
+    assert (test["reason"], test["channel"], test["steps"]) == ("limit", "x", 1)
+
+
+def test_noise_over_noise_is_no_resistance():
+    deriver = Deriver(rig("voltage / current").guard.formulas)
+    rows = np.array([[0.03, 0.0001, 0.0], [40.0, 5.0, 200.0]])
+    (derived,) = deriver.following(Block("supply", np.array([0.0, 0.25]), rows))
+    assert derived.values[:, 0] == pytest.approx([math.nan, 8.0], nan_ok=True)
+
+
+def test_an_operators_reading_that_a_limit_needs_is_asked_for_and_used():
+    room = '[channels.room]\ninstrument = "operator"\nunit = "degC"\nrole = "ambient_temperature"\n'
+    derived = '[channels.x]\nexpression = "tc4 - room"\ntrip_above = "80 K"\n'
+    items = []
+    (test,) = simulate(preset("qu-mudawar", more=room + derived), Simulated(), [items.append])
+    assert "Enter the reading of room." in [getattr(item, "text", "") for item in items]
+    assert (test["reason"], test["channel"]) == ("limit", "x")
+    stats = [item for item in items if isinstance(item, Point)][-1].stats
+    assert stats["x"].mean == pytest.approx(stats["tc4"].mean - stats["room"].mean)

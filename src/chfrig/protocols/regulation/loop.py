@@ -125,6 +125,8 @@ class Loop:
 
     def amiss(self, stats: Mapping[str, Stats], boiling: bool = False) -> Channel | None:
         """The first channel that is off its target. Backflow excuses a boiling rig's inlet."""
+        if unread := self._unread():
+            return unread
         for role, channel in self._channels.items():
             if channel is None or (boiling and role == "inlet_temperature"):
                 continue
@@ -142,6 +144,10 @@ class Loop:
             if abs(found.mean - target) > self._tolerance(role, target):
                 return channel
         return self._quality_amiss(stats)
+
+    def _unread(self) -> Channel | None:
+        needed = self._plan.needed_readings
+        return next((each for each in needed if math.isnan(self._recent.latest(each))), None)
 
     def _quality_amiss(self, stats: Mapping[str, Stats]) -> Channel | None:
         target, (meter, _) = self._plan.inlet_quality, self._preheating
@@ -175,6 +181,8 @@ class Loop:
             return None
         if channel in self._preheating:
             return self._preheater_prompt(channel)
+        if channel not in self._channels.values():
+            return Prompt("reading", f"Enter the reading of {channel.name}.", channel.name)
         target, pool = self.targets[channel.role], self._plan.section.is_pool
         if target is None:
             wanted = "Start the flow" if channel.role == "mass_flow" else f"Raise {channel.name}"
@@ -260,7 +268,11 @@ class Loop:
 
     def is_flowing(self, now: float) -> bool:
         """Whether every low limit is met, and the flow is there. Unmetered, it was vouched for."""
-        floors = {c: c.trip_below for c in self._plan.channels if c.trip_below is not None}
+        floors = {
+            c: c.trip_below
+            for c in self._plan.channels
+            if c.trip_below is not None and not c.needs_power
+        }
         # With room to spare, or noise would trip the run as soon as the preheater came on.
         floors = {
             c: at + (0.5 if c.role.endswith(("wall", "temperature")) else 0.02 * at)
@@ -268,7 +280,8 @@ class Loop:
         }
         if meter := self._channels["mass_flow"]:
             floors[meter] = max(floors.get(meter, 0.0), self._least_flow(meter, now))
-        return all(self._recent.latest(channel) > floor for channel, floor in floors.items())
+        above = all(self._recent.latest(channel) > floor for channel, floor in floors.items())
+        return above and not self._unread()
 
     def _least_flow(self, meter: Channel, now: float) -> float:
         """What the meter must show, for the preheater to have any power."""

@@ -76,7 +76,7 @@ class Health:
     def _troubles(self) -> Iterator[tuple[str, str]]:
         for channel in self._channels:
             guarded = channel.protective and self._cuts
-            expected = not (guarded or channel.needs_power or channel.needs_flow)
+            expected = not (guarded or channel.needs_power or channel.waits_for_loop)
             expected &= not self._recent.has_frozen(channel)
             if self._recent.is_stale(channel.source):
                 if channel.column == 0:

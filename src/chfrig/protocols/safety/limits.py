@@ -43,7 +43,7 @@ class InstrumentLimits:
                 unpowered = times <= powered_since + POWER_ARRIVES_WITHIN + self.allowed_silence
                 passed = passed | (unpowered & ~np.isfinite(readings[:, index]))
             row = passed.argmin()
-            if not passed[row] and (heating or not channel.needs_flow):
+            if not passed[row] and (heating or not channel.waits_for_loop):
                 alarms.append(_alarm(channel, float(times[row]), float(readings[row, index])))
         return sorted(alarms, key=lambda alarm: alarm.time)
 

@@ -2,19 +2,23 @@
 
 import ast
 import math
-from collections.abc import Mapping
+from collections.abc import Container, Iterable, Mapping
 
+import numpy as np
 from simpleeval import InvalidExpression
 
+from chfrig.drivers.wiring import Wiring
 from chfrig.errors import InputError, suggest
 from chfrig.formats.units import algebra, difference_of, split_quantity
 from chfrig.formats.units.algebra import Term
-from chfrig.protocols.derived import FUNCTIONS, Formula, calculator
+from chfrig.protocols.derived import FUNCTIONS, OPERATORS, Formula, calculator
 from chfrig.protocols.readings import Channel
 from chfrig.rig.config.channels import ROLE_KINDS
 from chfrig.rig.config.rig_file import ChannelKeys
 from chfrig.rig.config.schema import KeyProblem, Typed, quantity, unit_kind
 
+# The share of its greatest value that a meter may show with the heater off.
+NOISE = {"voltage": 0.005, "current": 0.005, "power": 0.002}
 MEASURED_ONLY = ("wall", "power", "voltage", "current")
 OWN_KEYS = {"expression", "constants", "unit", "role", "protective", "uncertainty"}
 OWN_KEYS |= {f"{act}_{side}" for act in ("trip", "warn") for side in ("above", "below")}
@@ -26,9 +30,16 @@ def source_of(name: str) -> str:
 
 
 def formula(
-    name: str, keys: ChannelKeys, known: Mapping[str, Channel], kinds: Mapping[str, str]
+    name: str,
+    keys: ChannelKeys,
+    known: Mapping[str, Channel],
+    kinds: Mapping[str, str],
+    floors: Mapping[str, float],
 ) -> tuple[Formula, str]:
-    """With the kind of quantity that it gives. Its channel has no limits as yet."""
+    """With the kind of quantity that it gives. Its channel has no limits as yet.
+
+    `floors` has each of the heaters' volts, amps and watts, and the least that is more than noise.
+    """
     key, text = f"channels.{name}", " ".join(str(keys.expression).split())
     if foreign := keys.model_fields_set - OWN_KEYS:
         raise KeyProblem(
@@ -43,16 +54,54 @@ def formula(
         inputs = _inputs(text, known, constants)
         terms = {each: Term.of(kinds[each]) for each in inputs}
         terms |= {each: found for each, (_, found) in constants.items()}
-        kind = algebra.term(calculator(text, algebra.OPERATORS, algebra.FUNCTIONS)(terms)).kind
+        result = algebra.term(calculator(text, algebra.OPERATORS, algebra.FUNCTIONS)(terms))
+        kind = result.kind
     except InputError as error:
         raise KeyProblem(f"{key}.expression", str(error)) from None
     except (SyntaxError, InvalidExpression, ArithmeticError, LookupError, TypeError, ValueError):
         raise KeyProblem(f"{key}.expression", f"this cannot be worked out. {ALLOWED}") from None
     _check_kind(key, keys, kind)
-    period = next(iter(inputs.values())).period
-    channel = Channel(name, source_of(name), 0, keys.role, period)
     values = {each: value for each, (value, _) in constants.items()}
-    return Formula(channel, text, inputs, values), ROLE_KINDS.get(keys.role, kind)
+    flows = {each for each, channel in inputs.items() if channel.role == "mass_flow"}
+    divides_by_heater = _fails_at_zero(text, inputs, values, floors)
+    channel = Channel(
+        name,
+        source_of(name),
+        0,
+        keys.role,
+        period=next(iter(inputs.values())).period,
+        needs_power=divides_by_heater or any(c.needs_power for c in inputs.values()),
+        needs_flow=_fails_at_zero(text, inputs, values, flows)
+        or any(c.needs_flow for c in inputs.values()),
+        needs_operator=any(math.isinf(c.period) or c.needs_operator for c in inputs.values()),
+    )
+    # These two roles say only what is measured, and not whether its scale's zero has cancelled.
+    cancels = abs(result.zeros) < 0.5 and any(difference_of(kinds[each]) == kind for each in inputs)
+    if not (cancels and keys.role in ("temperature", "pressure")):
+        kind = ROLE_KINDS.get(keys.role, kind)
+    return Formula(channel, text, inputs, values, floors if divides_by_heater else {}), kind
+
+
+def noise_floors(wiring: Wiring) -> dict[str, float]:
+    """For each channel of a heater's volts, amps or watts."""
+    return {
+        tap.name: NOISE[tap.role] * getattr(wiring.heaters[tap.heater].limits, tap.role)
+        for station in wiring.stations
+        for tap in station.taps
+        if tap.role in NOISE
+    }
+
+
+def _fails_at_zero(
+    text: str, inputs: Iterable[str], constants: Mapping[str, float], zeros: Container[str]
+) -> bool:
+    """Whether it has a value, but none once these inputs are zero."""
+    calculate = calculator(text, OPERATORS, FUNCTIONS)
+    usual = {name: np.float64(2 + math.sqrt(at)) for at, name in enumerate(inputs)}
+    at_rest = {name: value * (name not in zeros) for name, value in usual.items()}
+    with np.errstate(all="ignore"):
+        before, after = (calculate({**constants, **each}) for each in (usual, at_rest))
+    return math.isfinite(before) and not math.isfinite(after)
 
 
 def _inputs(

@@ -17,7 +17,7 @@ from chfrig.protocols.plan import Plan
 from chfrig.protocols.readings import CONDITION_ROLES, Channel
 from chfrig.protocols.safety.interlock import InterlockSettings
 from chfrig.rig.config.channels import ROLE_KINDS, ChannelReader, Gauge
-from chfrig.rig.config.derived import formula
+from chfrig.rig.config.derived import formula, noise_floors
 from chfrig.rig.config.heaters import total_power, with_heaters_settled
 from chfrig.rig.config.instruments import wire
 from chfrig.rig.config.outputs import actuator_limits
@@ -113,9 +113,15 @@ def build_setup(sources: Sources) -> Setup:
         gauges |= {r.name: r.gauge(calibration.channels.get(r.name)) for r in readers}
         known = {channel.name: channel for channel in measured}
         formulas = _summing(wiring, known, gauges, {*known, *rig.channels})
+        floors = noise_floors(wiring)
+        floors |= {
+            total.channel.name: min(floors[c.name] for c in total.inputs.values())
+            for total in formulas
+        }
         for name, keys in rig.channels.items():
             if keys.expression is not None:
-                found, kind = formula(name, keys, known, {n: g.kind for n, g in gauges.items()})
+                kinds = {each: gauge.kind for each, gauge in gauges.items()}
+                found, kind = formula(name, keys, known, kinds, floors)
                 reader = ChannelReader(name, keys, fluid, rig, sources)
                 reader.kind = kind
                 known[name] = _guarded(found.channel, reader, keys.role in needed)
@@ -127,7 +133,7 @@ def build_setup(sources: Sources) -> Setup:
     with _blaming(sources.protocol_name):
         aimed = {} if sources.monitoring else loops  # each of these needs a target
         plan = make_plan(rig, protocol, section, fluid, channels, aimed, sources.edition)
-        plan = replace(plan, loops=loops)
+        plan = replace(plan, loops=loops, needed_readings=_needed_readings(formulas))
         walls = wall_settings(protocol, section, channels)
     with _blaming(sources.rig_name):
         actuators = actuator_limits(rig, wiring.lines, plan)
@@ -181,6 +187,14 @@ def _summing(
     total = total_power([known[each.meter] for each in wiring.heaters], taken)
     known[total.channel.name], gauges[total.channel.name] = total.channel, Gauge("power")
     return [total]
+
+
+def _needed_readings(formulas: list[Formula]) -> tuple[Channel, ...]:
+    """The operator's readings from which a protective channel, or a condition, is derived."""
+    needed = {f.channel for f in formulas if f.channel.protective or f.channel.role in SINGLE_ROLES}
+    for each in reversed(formulas):
+        needed |= {*each.inputs.values()} if each.channel in needed else set()
+    return tuple(sorted((c for c in needed if math.isinf(c.period)), key=lambda c: c.name))
 
 
 def _is_measured(name: str, keys: ChannelKeys) -> bool:

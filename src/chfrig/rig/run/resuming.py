@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path, PureWindowsPath
+from typing import Any
 
 from chfrig.drivers.catalogue import CATALOGUE
 from chfrig.errors import InputError
@@ -109,7 +110,7 @@ def _with_rig(run: RunReader, stored: Setup, rig: str) -> tuple[Setup, list[str]
     sources = replace(old, rig_name=new.rig_name, rig=new.rig, folder=new.folder)
     setup = build_setup(replace(sources, attachments=dict(old.attachments)))
     refused = unsafe_to_change(old.rig, new.rig)
-    if not refused and describe(setup, None)["channels"] != run.meta["channels"]:
+    if not refused and _layout(describe(setup, None)) != _layout(run.meta):
         refused = ["the order of the channels, or how often they are read"]
     if refused:
         raise InputError(
@@ -118,6 +119,10 @@ def _with_rig(run: RunReader, stored: Setup, rig: str) -> tuple[Setup, list[str]
             "--rig` and `report --rig` reduce a run again by a corrected file."
         )
     return setup, differences(old.rig, new.rig)
+
+
+def _layout(meta: dict[str, Any]) -> list[object]:
+    return [(each["name"], each["source"], each["period"]) for each in meta["channels"]]
 
 
 def _listed(changes: list[str]) -> str:
