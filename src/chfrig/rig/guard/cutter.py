@@ -20,7 +20,7 @@ class Cutter:
         self._trusted_for = WATCH_EVERY + slowest_reply
         self._read_back, self._read_at = HeaterState.UNKNOWN, -math.inf
         self._wanted, self._satisfied = clock.event(), clock.event()
-        self._closed = False
+        self._has_been_off = self._closed = False
 
     def state(self) -> HeaterState:
         """A read-back has an age, like any other reading."""
@@ -40,7 +40,7 @@ class Cutter:
 
     def note_read_back(self, off: bool) -> bool:
         """Returns whether the output has come back on by itself."""
-        came_on = self._read_back is HeaterState.OFF and not off
+        came_on, self._has_been_off = self._has_been_off and not off, off
         self._read_back = HeaterState.OFF if off else HeaterState.ON
         self._read_at = self._clock.now()
         if off:
@@ -54,6 +54,7 @@ class Cutter:
 
     def stand_down(self) -> None:
         """The output is about to be switched on."""
+        self._has_been_off = False
         self.forget()
         self._satisfied.set()
 

@@ -6,6 +6,7 @@ import math
 from chfrig.drivers.catalogue import OPERATOR
 from chfrig.protocols.readings import Block
 from chfrig.protocols.reasons import Alarm, EventKind, Notice, Reason
+from chfrig.protocols.safety.actuation import HeaterState
 from chfrig.protocols.safety.interlock import Demand
 from chfrig.rig.guard.core import GuardCore, GuardSettings, Report
 from chfrig.rig.guard.messages import Connected, Rearm
@@ -79,6 +80,8 @@ class Guard:
     def came_on(self, name: str) -> None:
         self.heater.vouched = False
         self.trip(Reason.POWER_SURGE, f"{name} came on, with no power asked for")
+        with self._lock:  # It may be off again by the next tick, but the cooling must start over.
+            self._core.interlock.actuation.tick(self.now(), HeaterState.ON)
 
     def demand(self, demand: Demand) -> None:
         with self._lock:

@@ -103,8 +103,7 @@ class Service:
         guard.trip(Reason.STOP, "the run has ended")
         # An instrument that never connected was never turned on by us, and is not waited for.
         unreached = guard.heater.never_reached()
-        self._cool(0.0 if unreached else KEEP_RETRYING)
-        if guard.has_shut_down():
+        if cooled := self._cool(0.0 if unreached else KEEP_RETRYING):
             warning = self._await_safe_values()
         elif unreached:
             names = ", ".join(unreached)
@@ -113,32 +112,33 @@ class Service:
             warning = guard.heater.doubt()
         # This run switched nothing on that it never reached, but an earlier one may have.
         settled = holds[:1] if unreached else []
-        if guard.heater.is_off() or guard.heater.vouched:
+        if cooled or guard.heater.vouched:
             settled = holds
         guard.close()
         for hold in settled:
             hold.drop()
         self._farewell = self._farewell or Goodbye(warning)
 
-    def _cool(self, longest_doubt: float) -> None:
-        """Until the heater has been off for the whole cooling time, or has been given up on."""
+    def _cool(self, longest_doubt: float) -> bool:
+        """Until the heater has been off for the whole cooling time. False if it is given up on."""
         guard, heater, told = self.guard, self.guard.heater, False
         off_at = self._clock.now()
         self._tick()
-        while not guard.has_shut_down():
+        while not (guard.has_shut_down() and heater.is_off()):
             doubted_for = self._clock.now() - off_at
             if heater.is_off():
                 off_at, told = self._clock.now(), False
                 if guard.cooling_left():
                     self._farewell = self._farewell or Goodbye(stays=True)
             elif heater.vouched or doubted_for >= longest_doubt:
-                return
+                return False
             elif doubted_for > RUNNER_WAITS and not told and (doubt := heater.doubt()):
                 told = True
                 warning = f"{doubt} chfrig keeps trying for an hour."
                 self._farewell = self._farewell or Goodbye(warning, stays=True)
                 system.tell_user(doubt)
             self._pause()
+        return True
 
     def _await_safe_values(self) -> str | None:
         deadline = self._clock.now() + SET_WITHIN
