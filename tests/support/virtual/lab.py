@@ -4,6 +4,7 @@ Only what the system would give them is stood in for: processes, pipes, sockets,
 """
 
 import io
+import logging
 import os
 import tempfile
 from contextlib import ExitStack, contextmanager, nullcontext, suppress
@@ -13,6 +14,7 @@ from signal import Signals
 from types import SimpleNamespace
 from unittest.mock import Mock, patch
 
+import numpy as np
 from filelock import Timeout
 
 from chfrig.errors import InputError
@@ -24,8 +26,9 @@ from chfrig.rig.guard import messages, stopping
 from chfrig.rig.run import resuming, session
 from chfrig.rig.run.bench import Watch
 from chfrig.rig.run.timing import TimedLink
+from chfrig.rig.runfile.reader import RunReader
 from chfrig.rig.runfile.recorder import Recorder
-from chfrig.rig.runfile.writer import RunWriter
+from chfrig.rig.runfile.writer import Finished, RunWriter
 from tests.support.cases import preset
 from tests.support.rig_parts import LOOP, METER, OWN_METER
 from tests.support.virtual.plant import Driver, Plant
@@ -62,12 +65,16 @@ class Lab(ExitStack):
         self.plant = Plant(self.setup, self.timeline, seed)
         self.folder = Path(self.enter_context(tempfile.TemporaryDirectory(prefix="chf")))
         self.enter_context(patch.dict(os.environ, CHFRIG_RUNTIME=str(self.folder)))
+        self.enter_context(patch.object(tempfile, "tempdir", str(self.folder)))
         self.events, self.told = [], []  # what runners record, and what a guard says by itself
+        self.finished = []
         self.run_file = self.runner = self.ended = self.refusal = None
         self.runner_process = self.guard_process = None
-        self.on_item = lambda item: None
-        self._listening, self._locks, self._handlers = {}, {}, {}
+        self.on_item = self.on_guard = lambda news: None
+        self._listening, self._locks, self._handlers, self._session_ends = {}, {}, {}, {}
         self._stand_in()
+        logging.disable()
+        self.callback(logging.disable, logging.NOTSET)
         self.callback(self.timeline.close)
 
     @property
@@ -120,6 +127,12 @@ class Lab(ExitStack):
         self.until(lambda: answer.done() or not self.runner_process.alive)
         return answer.result() if answer.done() else {"ok": False}
 
+    def agree(self):
+        """Answer yes to each question."""
+        self.wait(GRAIN)
+        while self.runner_process.alive and self.ask("answer", "yes")["ok"]:
+            self.wait(GRAIN)
+
     def signal_guard(self, number):
         self._handlers[self.guard_process, number](number, None)
 
@@ -145,6 +158,39 @@ class Lab(ExitStack):
 
         return said, self.command(stop)
 
+    def can_act(self):
+        """Whether a process of chfrig's is awake, with a working link to all that heats."""
+        heating = {each.spec.name for each in self.setup.wiring.stations if each.spec.heats}
+        # A runner takes over from a guard that has failed, but does not go on watching for ever.
+        watchers = [self.guard_process, *[self.runner_process] * self.plant.is_driven]
+        awake = any(each and each.alive and not each.frozen for each in watchers)
+        return awake and not heating & (self.plant.unplugged | self.plant.deaf)
+
+    def is_read_by_guard(self):
+        return current_process() is self.guard_process
+
+    def is_listening(self, part):
+        return any(each.part == part for each in self._endpoints())
+
+    def is_monitoring(self):
+        alive = self.runner_process.alive and self.runner
+        return bool(alive) and self.runner.campaign.state == "monitoring"
+
+    def end_windows_session(self):
+        """As a log-off does, which waits for the guard's handler."""
+        return self.guard_process.start(
+            partial(self._session_ends[self.guard_process], "a log-off")
+        )
+
+    def longest_gap(self, source):
+        with RunReader(self.run_file) as run:
+            return np.diff(np.concatenate([block.times for block in run.readings(source)])).max()
+
+    def sent(self, instrument, command, since=0.0):
+        """The times at which it arrived."""
+        heard = (each for each in self.plant.commands if each[1:3] == (instrument, command))
+        return [each.time for each in heard if each.time >= since]
+
     def alarms(self):
         return [event.data["reason"] for event in self.events if event.kind == "alarm"]
 
@@ -165,6 +211,7 @@ class Lab(ExitStack):
 
     def _observe(self, item):
         self.events += [item] * isinstance(item, Event)
+        self.finished += [item] * isinstance(item, Finished)
         self.on_item(item)
 
     def _stand_in(self):
@@ -177,6 +224,10 @@ class Lab(ExitStack):
         def listen(number, handler):
             self._handlers[current_process(), number] = handler
 
+        def watch_session(end):
+            self._session_ends[current_process()] = end
+            return nullcontext()
+
         def driver(spec, *given):
             return Driver(self.plant, spec)
 
@@ -188,7 +239,7 @@ class Lab(ExitStack):
         for_a_run = {"ControlServer": self._serve, "exclusive": self._exclusive}
         stand_ins = {
             "system": {"tell_user": self.told.append, "kill": self._kill}
-            | {"become_guard": nothing, "watching_session": nothing},
+            | {"become_guard": nothing, "watching_session": watch_session},
             "rig.switchboard": sockets,
             "rig.guard.__main__": sockets
             | for_a_run
@@ -197,7 +248,7 @@ class Lab(ExitStack):
             "rig.guard.holds": {"os": os_of_holds},
             "rig.guard.rescue": {"make_driver": driver, "exclusive": self._exclusive},
             "rig.guard.worker": {"make_driver": driver},
-            "rig.run.resuming": {"build_setup": setup_of},
+            "rig.run.resuming": {"build_setup": setup_of, "time": SimpleNamespace(time=float)},
             "rig.run.bench": {"build_setup": setup_of},
             "rig.run.session": for_a_run
             | {"TimedLink": own_clock(TimedLink), "Recorder": own_clock(Recorder)}
@@ -215,6 +266,7 @@ class Lab(ExitStack):
 
     def _start_guard(self):
         runner, guard = current_process(), Process(self.timeline)
+        self.on_guard(guard)
         inward, outward = Pipe(runner, guard), Pipe(guard, runner)
 
         def main():
@@ -222,7 +274,8 @@ class Lab(ExitStack):
                 guard_process.serve(messages.receive(inward), inward, outward, guard)
             guard.kill()
 
-        self.guard_process = guard
+        if not (self.guard_process and self.guard_process.alive):  # or the new one is refused
+            self.guard_process = guard
         guard.start(main)
         streams = {"stdin": inward, "stdout": outward, "stderr": io.BytesIO()}
         kill = partial(self._kill, guard.pid)
@@ -250,6 +303,7 @@ class Lab(ExitStack):
         process = current_process()
         endpoint = switchboard.Endpoint(part, process.pid, "", "", rig, run_file)
         self._listening[endpoint] = process, answer
+        self.guard_process = process if part == "guard" else self.guard_process
         return SimpleNamespace(close=partial(self._listening.pop, endpoint))
 
     def _endpoints(self):

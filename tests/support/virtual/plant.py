@@ -24,9 +24,12 @@ class Command(NamedTuple):
     heats: bool = False
 
 
-class Crisis(NamedTuple):
+class Cut(NamedTuple):
+    """The end of a stretch of power that chfrig gave."""
+
     time: float
     flow: float
+    crisis: bool  # the wall was drying out
 
 
 class Plant:
@@ -34,15 +37,18 @@ class Plant:
         self.setup, self._timeline, self._random = setup, timeline, Random(seed)
         self.volts = 0.0  # of the supply; none while its output is off
         self.shares = dict.fromkeys(setup.wiring.lines, 0.0) | {"pump": 0.5}
-        self.throttle = 1.0  # the share of the pump's flow that gets through
+        self.throttle = 2.0  # the most flow that gets through, over the usual one
         self.chf = CHF
         self.emulated = False  # whether its instruments say that they are emulators
         self.errors = {}  # by channel: what its sensor makes of the truth
         self.unplugged, self.deaf, self.slow = set(), set(), {}  # A deaf one ignores each off.
-        self.drivers, self.commands, self.crises = [], [], []
+        self.sets_in = LATENCY  # of a setting that heats
+        self.refuses = set()  # the actuators that cannot be set to nothing
+        self.drivers, self.commands, self.cuts = [], [], []
         self.read_at = {}  # by instrument
         self.on_reading = self.on_command = lambda news: None
-        self._dry, self._time, self._off_at = 0.0, 0.0, 0.0
+        self.by_panel = False
+        self._dry, self._time, self._was_on = 0.0, 0.0, False
 
     @property
     def watts(self):
@@ -52,11 +58,24 @@ class Plant:
 
     @property
     def flow(self):
-        return 2 * FLOW * self.shares["pump"] * self.throttle
+        return FLOW * min(2 * self.shares["pump"], self.throttle)
 
     @property
     def heats(self):
         return bool(self.watts or self.shares.get("preheater"))
+
+    @property
+    def is_driven(self):
+        """Whether it heats at chfrig's own command."""
+        return bool((self.watts and not self.by_panel) or self.shares.get("preheater"))
+
+    @property
+    def is_drying(self):
+        return self._dry > 0
+
+    def switch_on_at_the_panel(self, volts=40.0):
+        self.advance()
+        self.volts, self.by_panel = volts, True
 
     def hang(self, instrument):
         """No call to the drivers that it has now will ever return."""
@@ -67,8 +86,6 @@ class Plant:
         """It must be called before anything changes."""
         elapsed, self._time = self._timeline.now - self._time, self._timeline.now
         if self.watts > self.chf * math.sqrt(self.flow / FLOW):
-            if not self._dry and elapsed:
-                self.crises.append(Crisis(self._time, self.flow))
             self._dry += DRY_RATE * elapsed
         else:
             self._dry = max(self._dry - DRY_RATE * elapsed, 0.0)
@@ -93,6 +110,9 @@ class Plant:
         return self.errors.get(tap.name, float)(truth)
 
     def note(self, instrument, name, heats=False):
+        if self._was_on and not self.watts:
+            self.cuts.append(Cut(self._timeline.now, self.flow, self.is_drying))
+        self._was_on = self.watts and not self.by_panel
         self.commands.append(Command(self._timeline.now, instrument, name, heats))
         self.on_command(self.commands[-1])
 
@@ -134,13 +154,15 @@ class Driver:
         return not (supplies or any(self._plant.shares[name] for name in self._heating_lines()))
 
     def drive(self, volts, amps):
-        self._reach()
-        self._plant.volts = min(volts, amps * OHMS)
+        self._reach(self._plant.sets_in)
+        self._plant.volts, self._plant.by_panel = min(volts, amps * OHMS), False
         self._plant.note(self.name, "drive", heats=True)
 
     def write(self, output, signal):
-        self._reach()
         name, line = self._lines[output]
+        self._reach(self._plant.sets_in if name == "heater" else LATENCY)
+        if name in self._plant.refuses and not line.share(signal):
+            raise InstrumentError("it does not accept this value")
         self._plant.shares[name] = share = line.share(signal)
         self._plant.note(self.name, name, heats=share > 0 and line.output.off is not None)
 

@@ -1,0 +1,1 @@
+"""The guard's smaller parts, each by itself."""
