@@ -4,7 +4,6 @@ The survivors, with what was changed in each, are written to build/survivors.txt
 """
 
 import json
-import os
 import re
 import shutil
 import subprocess
@@ -43,10 +42,9 @@ def main() -> None:
 
 def mutate(*names: str) -> None:
     _lay_out()
-    environment = os.environ | {"PYTHONPATH": str(WORK / "mutants/src")}
     with (WORK / "mutmut.log").open("w") as log:
         command = [sys.executable, "-m", "mutmut", "run", *names]
-        subprocess.run(command, cwd=WORK, env=environment, stdout=log, stderr=log, check=True)
+        subprocess.run(command, cwd=WORK, stdout=log, stderr=log, check=True)
     report()
 
 

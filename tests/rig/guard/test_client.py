@@ -1,11 +1,15 @@
 """The runner's end: starting the guard, and what it does when the guard fails."""
 
 import signal
+import sys
 import threading
+from types import SimpleNamespace
 from unittest.mock import Mock
 
 import pytest
 
+from chfrig.drivers.capabilities import InstrumentError
+from chfrig.drivers.loading import make_driver
 from chfrig.errors import InputError
 from chfrig.rig.config.setup import load_setup
 from chfrig.rig.guard import client, rescue
@@ -52,3 +56,26 @@ def test_a_rescue_started_twice_has_one_thread_to_a_driver(monkeypatch):
     released.set()
     until(lambda: not under_way._unconfirmed, "confirmed")
     assert driver.open.call_count == 1
+
+
+def test_a_driver_that_hangs_as_it_is_imported_holds_up_no_other_runs_cut(tmp_path, monkeypatch):
+    gate = SimpleNamespace(entered=threading.Event(), released=threading.Event())
+    monkeypatch.setitem(sys.modules, "gate", gate)
+    monkeypatch.syspath_prepend(tmp_path)
+    (tmp_path / "hangs.py").write_text("import gate\ngate.entered.set()\ngate.released.wait()")
+    spec = preset("qu-mudawar", "", ("keysight-n5700", "hangs:Supply")).wiring.stations[0].spec
+
+    def load():
+        with pytest.raises(InstrumentError):
+            make_driver(spec)
+
+    (stuck := threading.Thread(target=load)).start()
+    try:
+        gate.entered.wait()
+        with Live(preset("qu-mudawar"), tmp_path) as live:
+            (under_way := rescue.Rescue(load_setup(live.files[0]).guard)).switch_off()
+            assert under_way.doubt(60) is None and stuck.is_alive()
+            assert any("OFF" in heard.command for heard in live.rig.journal)
+    finally:
+        gate.released.set()
+        stuck.join()

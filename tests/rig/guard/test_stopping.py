@@ -1,17 +1,8 @@
 """`chfrig stop`, on runs that are alive, frozen or dead."""
 
-import sys
-import threading
-
 import pytest
 
-from chfrig.drivers import loading
-from chfrig.drivers.capabilities import InstrumentError
-from chfrig.rig.config.setup import load_setup
 from chfrig.rig.guard import holds
-from chfrig.rig.guard.rescue import Rescue
-from tests.support.cases import preset
-from tests.support.live import Live
 from tests.support.virtual.lab import COOLING, Lab
 
 
@@ -134,34 +125,3 @@ def test_a_stop_while_connecting_is_obeyed_at_once_and_nothing_heats():
         assert lab.until(lambda: not lab.runner_process.alive) < 4
         assert lab.ended.finished[0].result.reason == "stop"
         assert not any(each.heats for each in lab.plant.commands)
-
-
-def test_a_driver_that_hangs_as_it_is_imported_holds_up_no_other_runs_cut(tmp_path):
-    (tmp_path / "hangs_on_import.py").write_text(
-        "import sys\nsys.hanging.entered.set()\nsys.hanging.released.wait()"
-    )
-    sys.hanging = hanging = type(
-        "", (), {"entered": threading.Event(), "released": threading.Event()}
-    )
-    spec = (
-        preset("qu-mudawar", "", ("keysight-n5700", "hangs_on_import:Supply"))
-        .wiring.stations[0]
-        .spec
-    )
-
-    def load():
-        with pytest.raises(InstrumentError):
-            loading.make_driver(spec, str(tmp_path))
-
-    (stuck := threading.Thread(target=load)).start()
-    try:
-        hanging.entered.wait()
-        with Live(preset("qu-mudawar"), tmp_path) as live:
-            (rescue := Rescue(load_setup(live.files[0]).guard)).switch_off()
-            assert rescue.doubt(60) is None and stuck.is_alive()
-            assert any("OFF" in heard.command for heard in live.rig.journal)
-    finally:
-        hanging.released.set()
-        stuck.join()
-        del sys.hanging
-        sys.path.remove(str(tmp_path))
