@@ -1,7 +1,7 @@
 """What every reader, bath and pump must do, tried against its emulator through the real pyvisa."""
 
 import math
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 
 import pytest
 
@@ -57,6 +57,20 @@ def test_no_mishap_gives_a_wrong_reading(name, mishap):
             rig.driver.close()
         rig.driver.open()
         assert rig.driver.read() == pytest.approx([22.0])
+
+
+@pytest.mark.parametrize("name", [*BATHS, *PUMPS])
+def test_a_late_reply_on_a_serial_line_is_not_overtaken_by_later_ones(name):
+    """On a busy PC the emulator may take up the new link before it sees that the old has closed."""
+    with connected(name, timeout=0.4) as rig, closing(make_driver(rig.spec)) as successor:
+        rig.port.mishaps.append("late")
+        with pytest.raises(InstrumentError):
+            rig.driver.read()
+        rig.port.values[WIRED[name].name] = 22.0
+        successor.open()
+        rig.driver.close()
+        until(lambda: sum(client.present for client in rig.emulator._server._clients) == 1)
+        assert successor.read() == pytest.approx([22.0])
 
 
 @pytest.mark.parametrize("name", READERS)

@@ -158,19 +158,22 @@ class _Client:
                 self._deliver(replies, mishap)
 
     def _deliver(self, replies: list[str | Reading], mishap: Mishap | None) -> None:
-        with self._model.lock:
+        model = self._model
+        with model.lock:
             text = ";".join(r.take() if isinstance(r, Reading) else r for r in replies)
-        line = (text + self._model.reply_termination).encode("ascii", "replace")
-        if mishap == "garble":
-            line = line[: len(line) // 2] + b"\xff#" + line[len(line) // 2 :]
+            line = (text + model.reply_termination).encode("ascii", "replace")
+            if mishap == "garble":
+                line = line[: len(line) // 2] + b"\xff#" + line[len(line) // 2 :]
+            if mishap == "late" and model.serial:
+                # It takes its place on the line now, so that no later reply can overtake it.
+                self._undelivered.append(line)
+                line = b""
         if mishap == "late":
             # On a serial line even a cut draws a reply, so only leaving shows a timeout.
-            self._wait(lambda t: t > _LATEST or not (self._model.serial or self._due.empty()))
-        if self._gone.is_set() and self._model.serial:
-            self._undelivered.append(line)
-            return
-        while self._undelivered:
-            line = self._undelivered.pop() + line
+            self._wait(lambda t: t > _LATEST or not (model.serial or self._due.empty()))
+        with model.lock:
+            while self._undelivered and not self._gone.is_set():
+                line = self._undelivered.pop() + line
         with suppress(OSError):
             self._connection.sendall(line)
 
