@@ -1,6 +1,7 @@
 """`chfrig monitor`: the heater is held off, nothing that fails ends it, and tests come and go."""
 
 import json
+import os
 import signal
 from dataclasses import replace
 from pathlib import Path
@@ -105,11 +106,21 @@ def test_the_loop_is_set_by_hand_and_a_test_comes_and_goes_with_no_gap(tmp_path)
         assert "stopped" in live.ask("status")["bench"]["halt"]
         live.runner.send_signal(signal.SIGINT)
         ended = live.finish()
-    assert (ended["status"], ended["tests"][0]["outcome"]) == (0, "stopped")
+    assert (ended["status"], ended["tests"][0]["outcome"]) == (1, "stopped")
+    assert "A trip or a fault came during this run: tc1" in ended["warnings"][0]
     with RunReader(run_file) as run:
         times = np.concatenate([block.times for block in run.readings("scanner")])
         assert np.diff(times).max() < 0.75 and times[-1] > run.results()[0].result.ended
         assert not run.sources.monitoring
+
+
+def test_ctrl_c_during_a_test_is_no_fault(tmp_path):
+    with Live(preset("qu-mudawar", GENTLE), tmp_path) as live:
+        live.runner = live.command("monitor", *live.files, "--json", "--start", "--attended")
+        until(lambda: live.on or (live.ask("answer", "yes") and False), "heated")
+        os.killpg(live.runner.pid, signal.SIGINT)
+        ended = live.finish()
+    assert (ended["status"], ended["tests"][0]["outcome"]) == (0, "stopped")
 
 
 def test_a_supply_that_is_switched_off_does_not_keep_the_rest_from_being_read(tmp_path):

@@ -1,14 +1,15 @@
 """A runner that monitors the rig, runs its campaign when asked, and then monitors again."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from chfrig.errors import InputError
-from chfrig.protocols.journal import Event, Result, State
+from chfrig.protocols.journal import Event, Point, Result, State
 from chfrig.protocols.reasons import EventKind, Reason
+from chfrig.protocols.safety.interlock import EVEN_UNHEATED
 from chfrig.protocols.sequence.campaign import Campaign
 from chfrig.protocols.sequence.monitoring import Monitoring
 from chfrig.rig.config.setup import Setup, build_setup
@@ -17,7 +18,7 @@ from chfrig.rig.guard.messages import Rearm
 from chfrig.rig.run.by_hand import set_by_hand
 from chfrig.rig.run.precheck import procedure
 from chfrig.rig.run.runner import ENDED, Runner
-from chfrig.rig.runfile.writer import ChosenFiles
+from chfrig.rig.runfile.writer import ChosenFiles, Finished
 from chfrig.rig.switchboard import Message
 
 
@@ -49,6 +50,7 @@ class Bench(Runner):
         self._latched = False
         self._trips = 0  # a command that was given before the latest of them is void
         self._halt = ""  # why the latest campaign ended early, if it did
+        self.first_fault = ""  # or latched trip, in words; no restart clears it
 
     def submit(self, message: Message) -> Future[Message]:
         return super().submit({"trips": self._trips} | message)
@@ -62,6 +64,25 @@ class Bench(Runner):
         everything = message.get("everything") and not self._watch.attended
         self._leaving |= bool(everything or message.get("release") or message.get("leave"))
         super().stop(message)
+
+    def announce(self, items: Sequence[Event | Point | Finished]) -> None:
+        for item in items:
+            self.first_fault = self.first_fault or self._fault_in(item)
+        super().announce(items)
+
+    def _fault_in(self, item: Event | Point | Finished) -> str:
+        """A test judges its own alarms. Between tests, any that cuts something has latched."""
+        if isinstance(item, Finished):
+            halt = self.campaign.halt
+            if halt and (halt.reason.outcome == "fault" or halt.reason is Reason.TEMPERATURE_LIMIT):
+                return halt.detail
+            return item.result.detail if item.result.outcome == "fault" else ""
+        if isinstance(item, Event) and item.kind == EventKind.ALARM:
+            reason = Reason(item.data["reason"])
+            always = reason in (*EVEN_UNHEATED, Reason.GUARD_LOST)
+            if reason is not Reason.STOP and (always or (self._is_idle and not self._latched)):
+                return item.text
+        return ""
 
     def _goes_on(self) -> bool:
         if self._until is None:
@@ -81,10 +102,10 @@ class Bench(Runner):
 
     def _take(self, report: Report) -> None:
         self._leaving |= any(alarm.reason is Reason.GUARD_LOST for alarm in report.alarms)
-        self._latched |= bool(report.alarms)
         self._trips += sum(alarm.detail != ENDED for alarm in report.alarms)
         was_recording = self._recording
         super()._take(report)
+        self._latched |= bool(report.alarms)
         if self._is_idle and was_recording and not self._recording:  # the guard has nothing to cut
             self.announce([Event(self.now, EventKind.DANGER, self._storage_trouble)])
         if self._is_idle:

@@ -154,10 +154,12 @@ class Session:
             finished = runner.run()
         warnings = [*filter(None, [runner.warning]), *_storage_warnings(recorder)]
         campaign = runner.campaign
-        warnings += _late_halt(campaign)
+        if isinstance(runner, Bench) and runner.first_fault:
+            warnings.append(f"A trip or a fault came during this run: {runner.first_fault}.")
         complete = not warnings
-        if not self._watch:
-            complete &= all(is_finished(each.result) for each in finished)
+        warnings += (late := _late_halt(campaign))
+        if not self._watch:  # A stop is how monitoring is meant to end.
+            complete &= not late and all(is_finished(each.result) for each in finished)
             complete &= len(campaign.results) == len(setup.plan.tests)
         warnings += [*(past.edits if past and not past.takes_rig else ()), *campaign.warnings]
         warnings += setup.sources.cautions()
