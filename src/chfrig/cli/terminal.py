@@ -5,7 +5,6 @@ import os
 import queue
 import sys
 import threading
-import time
 from collections.abc import Iterable
 from contextlib import suppress
 
@@ -13,7 +12,7 @@ from rich.console import Console
 from rich.live import Live
 from rich.text import Text
 
-from chfrig.cli.keyboard import typed_lines
+from chfrig.cli.typed_commands import TypedCommands
 from chfrig.formats.units import CELSIUS, from_si
 from chfrig.output import wording
 from chfrig.output.quantities import shown_quantities
@@ -21,10 +20,8 @@ from chfrig.protocols.journal import Event, Point, State
 from chfrig.protocols.reasons import EventKind, Reason
 from chfrig.rig.config.setup import Setup
 from chfrig.rig.results import reduce_last
-from chfrig.rig.run.operator import COMMANDS
 from chfrig.rig.run.runner import Runner
 from chfrig.rig.runfile.writer import Finished
-from chfrig.system import allow_background_reading
 
 STYLES = {
     EventKind.ALARM: "bold red",
@@ -63,8 +60,7 @@ class Terminal:
     def attach(self, runner: Runner) -> None:
         self._runner = runner
         if self._listen:
-            allow_background_reading()
-            threading.Thread(target=self._obey_typing, args=(runner,), daemon=True).start()
+            TypedCommands(runner, lambda text: self._say(text, "yellow")).start()
 
     def close(self) -> None:
         self._lines.put(None)
@@ -149,30 +145,6 @@ class Terminal:
             shown.append(f"{name} {number} {unit}".rstrip())
         return ", ".join(shown)
 
-    def _obey_typing(self, runner: Runner) -> None:
-        for line in typed_lines():
-            word, _, rest = line.partition(" ")
-            word = word.casefold()
-            if word not in COMMANDS:
-                word, rest = "answer", line
-                if not sys.stdin.isatty():  # a script's answers wait for their questions
-                    _await_question(runner)
-            answer = runner.submit({"command": word, "text": rest, "everything": True}).result()
-            if not answer["ok"]:
-                self._say(f"Not done: {answer['error']}.", "yellow")
-        _await_question(runner, ("confirm",))
-        if runner.finished:
-            self._say("Nothing can be typed here: answer in `chfrig gui`.", "yellow")
-        else:
-            runner.leave(
-                Reason.STOP, "the pre-run check was not acknowledged; answer it, or give --yes"
-            )
-
 
 def _row(time: str, cells: Iterable[str | None]) -> str:
     return f"{time:>8}" + "".join(f" {'–' if cell is None else cell:>9}" for cell in cells)
-
-
-def _await_question(runner: Runner, kinds: tuple[str, ...] = tuple(HINTS)) -> None:
-    while not ((prompt := runner.campaign.prompt) and prompt.kind in kinds):
-        time.sleep(0.1)

@@ -10,7 +10,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from chfrig.cli.terminal import Terminal, typed_lines
+from chfrig.cli.keyboard import typed_lines
+from chfrig.cli.terminal import Terminal
 from chfrig.protocols.journal import Event, State
 from chfrig.protocols.readings import Block
 from chfrig.protocols.reasons import Reason
