@@ -32,12 +32,18 @@ QT_LIBRARIES = {
     "xkbcommon": "libxkbcommon0",
 }
 DESKTOP_LIBRARIES = {
+    "X11-xcb": "libx11-xcb1",
     "xcb-cursor": "libxcb-cursor0",
     "xcb-icccm": "libxcb-icccm4",
     "xcb-keysyms": "libxcb-keysyms1",
+    "xcb-randr": "libxcb-randr0",
     "xcb-shape": "libxcb-shape0",
+    "xcb-sync": "libxcb-sync1",
+    "xcb-xfixes": "libxcb-xfixes0",
     "xkbcommon-x11": "libxkbcommon-x11-0",
 }
+# The tests press STOP on a virtual screen.
+TEST_PROGRAMS = {"Xvfb": "xvfb", "xdotool": "xdotool"}
 
 
 def run(*command: object, cwd: Path | None = None) -> None:
@@ -61,10 +67,11 @@ def install_system(packages: list[str]) -> None:
     run(*apt, "install", "-y", "-qq", *packages)
 
 
-def ensure_qt(libraries: dict[str, str]) -> None:
+def ensure_qt(libraries: dict[str, str], programs: dict[str, str]) -> None:
     if sys.platform != "linux":
         return
     missing = [package for name, package in libraries.items() if not ctypes.util.find_library(name)]
+    missing += [package for name, package in programs.items() if not shutil.which(name)]
     if not any(Path("/usr/share/fonts").rglob("*.[ot]tf")):
         missing.append("fonts-dejavu-core")
     if missing:
@@ -93,7 +100,8 @@ def main() -> None:
     command, *rest = sys.argv[1:] or ["demo"]
     ensure_installed(command if command in ("test", "bench") else "")
     if command in ("test", "bench", "gui"):
-        ensure_qt(QT_LIBRARIES | (DESKTOP_LIBRARIES if command == "gui" else {}))
+        libraries = QT_LIBRARIES | ({} if command == "bench" else DESKTOP_LIBRARIES)
+        ensure_qt(libraries, TEST_PROGRAMS if command == "test" else {})
     if command == "test":
         for check in CHECKS:
             run(BIN / check[0], *check[1:], cwd=ROOT)

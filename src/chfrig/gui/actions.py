@@ -22,7 +22,7 @@ NEEDS_CONSENT = "would run what is named in it"
 
 
 class Actions:
-    """No dialog is modal, so that STOP stays within reach."""
+    """No dialog is modal, so that the run can still be steered."""
 
     def __init__(
         self,

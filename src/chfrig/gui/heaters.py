@@ -2,31 +2,18 @@
 
 import threading
 
-from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QPushButton, QWidget
+from PySide6.QtWidgets import QWidget
 
 from chfrig.gui.look import ALARM, CAUTION, NEUTRAL
+from chfrig.gui.stop_control import StopButton
 from chfrig.gui.widgets import Text, row
 from chfrig.rig import switchboard
 from chfrig.rig.guard.holds import holds
 from chfrig.rig.guard.stopping import stop_all
 
-STOP_KEY = "F12"
-STOP_STYLE = f"""
-QPushButton {{ background: {ALARM}; color: white; font-size: 22pt; font-weight: bold; border-radius: 8px; }}
-QPushButton:pressed {{ background: black; }}
-"""
 ASK_EVERY = 0.5
 ON, OFF, UNKNOWN = ("HEATER ON", CAUTION), ("HEATER OFF", NEUTRAL), ("HEATER UNKNOWN", ALARM)
 UNWATCHED = ("HEATER NOT WATCHED", NEUTRAL)
-
-
-def stop_button() -> QPushButton:
-    made = QPushButton(f"STOP ({STOP_KEY})")
-    made.setStyleSheet(STOP_STYLE)
-    made.setFixedSize(210, 60)
-    made.setFocusPolicy(Qt.FocusPolicy.NoFocus)
-    return made
 
 
 class Heaters:
@@ -53,7 +40,11 @@ class Heaters:
         """Every run, also one that has died."""
 
         def see_to_it() -> None:
-            found = stop_all("the window's STOP")
+            try:
+                found = stop_all("the window's STOP")
+            except Exception as error:  # A STOP must never fail in silence.
+                self.complaint = f"STOP may not have worked. Check the heater yourself. {error}"
+                return
             doubts = [
                 f"{each.run}: NOT CONFIRMED OFF, {each.why_not}." for each in found if not each.off
             ]
@@ -96,7 +87,7 @@ class IdleBar(QWidget):
     def __init__(self, heaters: Heaters) -> None:
         super().__init__()
         self._heaters = heaters
-        self.heater, self._words, self.stop = Text(points=17), Text(points=12), stop_button()
+        self.heater, self._words, self.stop = Text(points=17), Text(points=12), StopButton()
         self.stop.clicked.connect(heaters.stop)
         self.setLayout(row(self._words, None, self.heater, self.stop))
 

@@ -165,7 +165,6 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
         return bool(self.grab().save(str(path)))
 
     def ask_to_save(self) -> None:
-        # Not modal, so that STOP stays within reach.
         dialog = QFileDialog(self, "Save the plot", f"{self.name}.png", "Images (*.png *.jpg)")
         dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
         dialog.setDefaultSuffix("png")

@@ -5,18 +5,19 @@ from functools import partial
 from pathlib import Path
 
 from PySide6.QtCore import QByteArray, QSettings, Qt, QTimer
-from PySide6.QtGui import QActionGroup, QCloseEvent, QKeySequence, QShortcut
+from PySide6.QtGui import QActionGroup, QCloseEvent
 from PySide6.QtWidgets import QApplication, QMainWindow, QMenu, QMessageBox, QStackedWidget, QWidget
 
 from chfrig.gui.actions import Actions
 from chfrig.gui.feed import Feed
-from chfrig.gui.heaters import STOP_KEY, Heaters, IdleBar
+from chfrig.gui.heaters import Heaters, IdleBar
 from chfrig.gui.jobs import JobBar
 from chfrig.gui.look import THEMES, UNITS, Look
 from chfrig.gui.plot import Plot
 from chfrig.gui.run.view import RunView
 from chfrig.gui.setting_up import SettingUp
 from chfrig.gui.start_page import StartPage
+from chfrig.gui.stop_control import StopButton, StopFilter
 from chfrig.gui.widgets import column
 from chfrig.protocols.journal import State
 from chfrig.rig.runfile.format import names_a_run
@@ -37,6 +38,7 @@ class Window(QMainWindow):
         self.start_page.opened.connect(self._opened)
         self.heaters, self.jobs = Heaters(), JobBar()
         self.idle_bar = IdleBar(self.heaters)
+        self._stop_filter = StopFilter(self, self.stop_button)
         self.tools = Actions(self, self.start_page, self.jobs, self._feed, self.open_run)
         self._pages = QStackedWidget()
         self._pages.addWidget(self.start_page)
@@ -52,9 +54,6 @@ class Window(QMainWindow):
             lambda text: self.statusBar().setVisible(bool(text))
         )
         self.statusBar().hide()
-        QShortcut(
-            QKeySequence(STOP_KEY), self, self.stop, context=Qt.ShortcutContext.ApplicationShortcut
-        )
         self.resize(1366, 740)
         if isinstance(geometry := self.look.settings.value("layout/window"), QByteArray):
             self.restoreGeometry(geometry)
@@ -85,6 +84,9 @@ class Window(QMainWindow):
         self.open_run(path)
         self.show_page(editor if stays else None)
 
+    def stop_button(self) -> StopButton:
+        return self.view.header.stop if self.view else self.idle_bar.stop
+
     def stop(self) -> None:
         """Every run: the one that is heating may not be the one in view."""
         if self.view and self.view.feed.contact.live:
@@ -92,14 +94,14 @@ class Window(QMainWindow):
         self.heaters.stop()
 
     def refresh(self) -> None:
+        if self.heaters.complaint:
+            self.statusBar().showMessage(self.heaters.complaint)
+            self.heaters.complaint = ""
         self.jobs.refresh()
         self.tools.refresh()
         if self._pages.currentWidget() is not self.view:
             self.start_page.refresh()
             self.setting_up.refresh()
-        if self.heaters.complaint:
-            self.statusBar().showMessage(self.heaters.complaint)
-            self.heaters.complaint = ""
         if self.view is None:
             self.idle_bar.refresh()
             return
@@ -148,6 +150,7 @@ class Window(QMainWindow):
             return
         self.look.settings.setValue("layout/window", self.saveGeometry())
         self._timer.stop()
+        self._stop_filter.close()
         self.heaters.close()
         self._drop_run()
 
@@ -158,7 +161,9 @@ class Window(QMainWindow):
         what = "The rig is being monitored" if idle else "A test is running"
         words = f"{what}. That does not need this window."
         self.question = box = QMessageBox(QMessageBox.Icon.Question, what, words, parent=self)
-        box.setWindowModality(Qt.WindowModality.NonModal)  # STOP stays within reach
+        box.setWindowModality(
+            Qt.WindowModality.NonModal
+        )  # The run can still be watched and steered.
         for text, stops in (
             (f"Stop the {'monitoring' if idle else 'test'} and close", True),
             ("Leave it running", False),
@@ -240,6 +245,8 @@ class Window(QMainWindow):
 
 
 def run_window(target: str | None) -> int:
+    # Every event passes through Python, so a busy thread must not keep a STOP waiting its turn.
+    sys.setswitchinterval(0.0005)
     application = QApplication(sys.argv[:1])
     window = Window(target)
     window.show()

@@ -118,7 +118,7 @@ class Controls(QWidget):
         yes = box.addButton(QMessageBox.StandardButton.Yes)
         box.setDefaultButton(box.addButton(QMessageBox.StandardButton.No))
         yes.clicked.connect(lambda: self._contact.send("power", text))
-        box.setModal(False)  # STOP must stay within reach
+        box.setModal(False)  # The run can still be watched and steered.
         box.show()
         self.question = box
 

@@ -7,8 +7,9 @@ from PySide6.QtWidgets import QProgressBar, QSizePolicy, QWidget
 from chfrig.analysis.stored_run import Attempt
 from chfrig.formats.units import CELSIUS
 from chfrig.gui.feed import Feed
-from chfrig.gui.heaters import OFF, ON, UNKNOWN, Heaters, stop_button
+from chfrig.gui.heaters import OFF, ON, UNKNOWN, Heaters
 from chfrig.gui.look import ALARM, CALM, CAUTION, NEUTRAL, PURPLE, Look
+from chfrig.gui.stop_control import StopButton
 from chfrig.gui.widgets import Text, column, row
 from chfrig.output import wording
 from chfrig.protocols.journal import State
@@ -35,7 +36,7 @@ class Header(QWidget):
         self.mark = Text(points=17)
         self.mark.say("SIMULATED", PURPLE)
         self.steady = QProgressBar()  # placed by the page
-        self.stop = stop_button()
+        self.stop = StopButton()
         for text in (self.state, self._detail):
             text.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
         self.power.setMinimumWidth(290)
