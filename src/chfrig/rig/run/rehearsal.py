@@ -4,6 +4,7 @@ import math
 import multiprocessing
 import os
 import random
+import threading
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
@@ -78,10 +79,23 @@ def simulate_many(
     workers = min(os.cpu_count() or 1, len(cases), 60)
     if not workers:
         return
-    with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn")) as pool:
+    with ProcessPoolExecutor(
+        workers, multiprocessing.get_context("spawn"), _end_with_parent
+    ) as pool:
         for found in pool.map(simulate, *zip(*cases, strict=True)):
             progress()
             yield found
+
+
+def _end_with_parent() -> None:
+    """A worker would otherwise wait for ever for a command that was cancelled or killed."""
+
+    def watch() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
 
 
 def rehearse(
