@@ -2,7 +2,6 @@ import gc
 import json
 import os
 import sys
-import tempfile
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -10,6 +9,7 @@ import pytest
 from hypothesis import settings
 
 from chfrig.__main__ import main
+from tests.support.isolation import leaving_no_process, private_list_of_runs
 
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
@@ -31,11 +31,16 @@ def shared():
     return folder
 
 
+@pytest.fixture(autouse=True, scope="session")
+def isolated_suite():
+    """For the fixtures that serve several tests."""
+    with private_list_of_runs(), leaving_no_process():
+        yield
+
+
 @pytest.fixture(autouse=True)
-def private_runtime(monkeypatch):
-    """Each test has its own list of runs, so that `chfrig stop` reaches no other."""
-    with tempfile.TemporaryDirectory(prefix="chf", ignore_cleanup_errors=True) as folder:
-        monkeypatch.setenv("CHFRIG_RUNTIME", folder)
+def isolated_test():
+    with private_list_of_runs(), leaving_no_process():
         yield
 
 

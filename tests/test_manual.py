@@ -17,6 +17,7 @@ import pytest
 from chfrig.protocols.reasons import Reason
 from chfrig.rig.config.sources import preset_text
 from scripts import reference
+from tests.support.isolation import on_free_ports
 from tests.support.live import until
 
 ROOT = Path(__file__).parents[1]
@@ -82,6 +83,8 @@ def test_its_commands_work(chfrig, page, monkeypatch):
             for line in (line for line in text.splitlines() if line.startswith("chfrig ")):
                 words = shlex.split(line, comments=True)[1:]
                 if words[0] == "emulate":
+                    rig = Path(words[1])  # A preset's own ports may be another suite's, or a run's.
+                    rig.write_text(on_free_ports(rig.read_text("utf-8"), stack), "utf-8")
                     command = [sys.executable, "-m", "chfrig", *words]
                     emulator = stack.enter_context(
                         subprocess.Popen(
