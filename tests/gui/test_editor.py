@@ -304,3 +304,13 @@ def test_a_failed_save_leaves_the_old_file_and_the_edits(qtbot, page, user, monk
     assert text_of("rig.toml") == RIG and not list(Path().glob(".*.part"))
     with qtbot.waitSignal(page.closed):
         user.click(page.question.yes)
+
+
+@pytest.mark.parametrize("number", ["9" * 5000, "0x" + "f" * 5000, "9" * 400], ids=len)
+def test_an_integer_of_thousands_of_digits_is_a_mistake_like_any_other(page, user, number):
+    user.open(RIG.replace('"Water"', number))
+    assert any("cannot be read" in each for each in user.mistakes())
+    user.open(RIG)
+    user.go("test_section")
+    user.page.form.fields["channels"].setText(number)
+    assert any("channels" in each.casefold() for each in user.mistakes())

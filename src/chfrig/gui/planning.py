@@ -74,7 +74,7 @@ class PlanForm(QWidget):
         typed = self._typed()
         if typed == self._as_loaded:
             return sources
-        protocol = tomllib.loads(sources.protocol)
+        protocol = parse_toml(sources.protocol, sources.protocol_name)
         for table, key in self._as_loaded.keys() | typed.keys():
             if isinstance(keys := protocol.setdefault(table, {}), dict):
                 keys.pop(key, None)

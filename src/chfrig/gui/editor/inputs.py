@@ -1,7 +1,6 @@
 """A widget for each form of value. Each emits `edited` with the value for the file, or None."""
 
 import re
-import tomllib
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,6 +10,7 @@ from PySide6.QtWidgets import QComboBox, QLineEdit, QPlainTextEdit, QWidget
 
 from chfrig.gui.editor.specs import KeySpec, as_text
 from chfrig.gui.widgets import Text, column, row
+from chfrig.rig.config.validation import load_toml
 
 
 def from_text(text: str, spec: KeySpec) -> Any:
@@ -25,9 +25,9 @@ def _scalar(text: str, spec: KeySpec) -> Any:
     text = text.strip()
     try:
         if spec.scalar is object:
-            return tomllib.loads(f"value = {text}")["value"]
+            return load_toml(f"value = {text}")["value"]
         return spec.scalar(text if spec.form == "map" else _unquoted(text))
-    except (ValueError, RecursionError):
+    except ValueError:
         return text
 
 

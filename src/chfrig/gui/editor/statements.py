@@ -5,12 +5,13 @@ above a table to belong to the table before.
 """
 
 import re
-import tomllib
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, Literal
+
+from chfrig.rig.config.validation import load_toml
 
 Place = tuple[str | int, ...]
 _PART = r"""(?:[\w-]+|"(?:[^"\\\n]|\\.)*"|'[^'\n]*')"""
@@ -46,8 +47,8 @@ def read_statements(text: str) -> tuple[list[Statement], dict[str, Any]]:
     statements = list(_placed(_pieces(text)))
     for _ in range(MOST_CLASHES):
         try:
-            return statements, tomllib.loads(readable_text(statements))
-        except tomllib.TOMLDecodeError as error:  # something is given twice
+            return statements, load_toml(readable_text(statements))
+        except ValueError as error:  # something is given twice
             found = re.search(r"at line (\d+)", str(error))
             if not found:
                 break
@@ -81,8 +82,8 @@ def _set_aside(statements: list[Statement], line: int) -> None:
 @lru_cache(maxsize=16_384)
 def _fault(text: str) -> str:
     try:
-        tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
+        load_toml(text)
+    except ValueError as error:
         return str(error)
     return ""
 
@@ -108,7 +109,7 @@ def _parts(key: str) -> Place | None:
     if _fault(f"{key} = 0"):
         return None
     parts: list[str] = []
-    inner: Any = tomllib.loads(f"{key} = 0")
+    inner: Any = load_toml(f"{key} = 0")
     while isinstance(inner, dict):
         ((name, inner),) = inner.items()
         parts.append(name)

@@ -1,8 +1,9 @@
 """How one of a rig's files differs from an earlier copy, key by key."""
 
-import tomllib
 from collections.abc import Iterator, Mapping
 from typing import Any
+
+from chfrig.rig.config.validation import load_toml
 
 Key = tuple[str, ...]
 # What can change in the middle of a campaign without changing what its readings mean.
@@ -15,7 +16,7 @@ def differences(old: str, new: str) -> list[str]:
     """Comments and layout do not count."""
     try:
         return [_in_words(*change) for change in _changes(old, new)]
-    except (tomllib.TOMLDecodeError, RecursionError):
+    except (ValueError, RecursionError):
         return [] if old.split() == new.split() else ["its content"]
 
 
@@ -31,7 +32,7 @@ def _is_free(key: Key) -> bool:
 
 
 def _changes(old: str, new: str) -> list[tuple[Key, Any, Any]]:
-    before, after = (dict(_flat(tomllib.loads(text))) for text in (old, new))
+    before, after = (dict(_flat(load_toml(text))) for text in (old, new))
     pairs = ((key, before.get(key), after.get(key)) for key in before | after)
     return [(key, was, now) for key, was, now in pairs if was != now]
 

@@ -13,17 +13,47 @@ from chfrig.errors import InputError, suggest
 from chfrig.rig.config.schema import Keys
 
 MOST_PROBLEMS = 8
+LARGEST_INTEGER = 10**300
 Model = TypeVar("Model", bound=Keys)
+
+
+class LongNumberError(ValueError):
+    pass
+
+
+def load_toml(text: str) -> dict[str, Any]:
+    """Raises only ValueError, and gives no integer too long to be shown or to become a float."""
+    try:
+        data = tomllib.loads(text)
+        if not _holds_long_number(data):
+            return data
+    except tomllib.TOMLDecodeError:
+        raise
+    except RecursionError as error:
+        raise ValueError(str(error)) from None
+    except ValueError:  # Python itself refuses to read thousands of digits
+        pass
+    digits = re.search(r"^[^#\n]*?[0-9a-fA-F_]{200}", text, re.MULTILINE)
+    line = text.count("\n", 0, digits.start()) + 1 if digits else 0
+    raise LongNumberError("a number has too many digits" + f" (at line {line})" * bool(line))
+
+
+def _holds_long_number(value: object) -> bool:
+    if isinstance(value, dict | list):
+        return any(map(_holds_long_number, value.values() if isinstance(value, dict) else value))
+    return isinstance(value, int) and abs(value) > LARGEST_INTEGER
 
 
 def parse_toml(text: str, file: str) -> dict[str, Any]:
     try:
-        return tomllib.loads(text)
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        return load_toml(text)
+    except ValueError as error:
         hint = (
             'Text and quantities go in straight quotes, as in width = "215 um"; write a Windows '
             "path with / or in single quotes; give each key once."
         )
+        if isinstance(error, LongNumberError):
+            hint = "Correct it, or put it in quotes if it is meant as text."
         place = re.search(r"at line (\d+)", str(error))
         line = text.split("\n")[int(place[1]) - 1].strip() if place else ""
         shown = f", in {line[:80]!r}" if line else ""
