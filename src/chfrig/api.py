@@ -5,6 +5,7 @@ from numbers import Integral
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+from warnings import warn
 
 from chfrig.errors import InputError
 
@@ -25,6 +26,7 @@ class Run:
     results: "DataFrame" = field(repr=False)
     events: "DataFrame" = field(repr=False)
     traces: "DataFrame" = field(repr=False)
+    warnings: tuple[str, ...] = ()  # of damage to the file
 
 
 def open_run(path: str | PathLike[str], rig: str | PathLike[str] | None = None) -> Run:
@@ -35,7 +37,10 @@ def open_run(path: str | PathLike[str], rig: str | PathLike[str] | None = None) 
     with StoredRun(Path(path), None if rig is None else Path(rig)) as run:
         frames = {table.name: _frame(table) for table in build_tables(run)}
         frames.setdefault("traces", frames["readings"].iloc[:0].copy())
-        return Run(Path(path), run.reader.synthetic, **frames)
+        synthetic, damage = run.reader.provenance.synthetic, tuple(run.warnings)
+    for text in damage:
+        warn(text, stacklevel=2)
+    return Run(Path(path), synthetic, **frames, warnings=damage)
 
 
 def simulate(

@@ -1,8 +1,6 @@
 """Calibration, and reducing a run again."""
 
 import json
-import sqlite3
-from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +17,7 @@ from chfrig.protocols.journal import Point
 from chfrig.rig.config.setup import load_setup
 from chfrig.rig.results import reduce_last
 from chfrig.rig.runfile.reader import RunReader
+from tests.support.run_files import rewritten
 
 
 def edit(old, new, name="rig.toml"):
@@ -61,7 +60,7 @@ def test_a_loss_fitted_to_an_emulated_run_is_marked(chfrig):
     )
     chfrig("run", "qu-mudawar", "p.toml", "--sim", "--out", "a.chf")
     changes = [("false", "simulated"), (json.dumps({"supply": EMULATOR_MARK}), "instruments")]
-    with closing(sqlite3.connect("a.chf")) as db, db:
+    with rewritten("a.chf") as db:
         db.executemany("UPDATE meta SET value = ? WHERE key = ?", changes)
     edit('"2 g/s"', '"1.9 g/s"')  # so that there is a loss to fit
     assert chfrig("calibrate", "heat-loss", "rig.toml", "a.chf", "--json").json["simulated"]

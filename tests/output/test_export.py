@@ -24,6 +24,7 @@ from chfrig.protocols.readings import Block
 from chfrig.rig.config.sources import preset_text
 from chfrig.rig.runfile.reader import RunReader
 from chfrig.rig.runfile.writer import RunWriter, Trace
+from tests.support.run_files import as_release_1_1_wrote_it
 
 FORMATS = ("csv", "xlsx", "parquet", "tdms")
 TABLES = ("readings", "points", "results", "events", "traces")
@@ -225,7 +226,7 @@ def test_nothing_is_replaced_without_force_and_the_run_file_never(chfrig, run, n
 def test_bad_input_is_refused_and_leaves_nothing(chfrig, run, monkeypatch):
     monkeypatch.setattr(to_xlsx, "MOST_ROWS", 100)
     Path("folder.csv").mkdir()
-    shutil.copy(run, "bad.chf")
+    as_release_1_1_wrote_it(shutil.copy(run, "bad.chf"))
     with closing(sqlite3.connect("bad.chf")) as db, db:
         db.execute("UPDATE traces SET data = x'00'")
     before = listing()

@@ -2,8 +2,6 @@
 
 import re
 import shutil
-import sqlite3
-from contextlib import closing
 from dataclasses import replace
 from itertools import combinations
 from pathlib import Path
@@ -22,6 +20,7 @@ from chfrig.rig.config.setup import build_setup
 from chfrig.rig.config.sources import preset_text, read_sources
 from chfrig.rig.run.session import Session
 from chfrig.rig.virtual.clock import Simulated
+from tests.support.run_files import rewritten
 
 OLD = Path(__file__).parents[1] / "fixtures/format-1.chf"
 CAMPAIGN = """
@@ -173,7 +172,7 @@ def test_an_interpolated_chf_is_ringed_between_its_points(campaign):
 def test_an_overlay_keeps_users_text_and_marks_what_is_simulated(chfrig, runs):
     name = "=$x^2$ <b>.chf"
     shutil.copy(runs["meterless"], name)
-    with closing(sqlite3.connect(name)) as db, db:
+    with rewritten(name) as db:
         db.execute("UPDATE meta SET value = 'false' WHERE key = 'simulated'")
     chfrig("plot", name, runs["meterless"], "--figure", "htc-flux", "--out", "a.svg")
     labels = ("--label", "_$a$", "--label", "\\$b", "--figure", "htc-flux", "--out", "b.svg")

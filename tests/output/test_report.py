@@ -2,8 +2,6 @@ import base64
 import json
 import math
 import shutil
-import sqlite3
-from contextlib import closing
 from html.parser import HTMLParser
 from pathlib import Path
 from xml.etree import ElementTree
@@ -19,6 +17,7 @@ from chfrig.formats.logs import open_log
 from chfrig.output.figures.replayed import replay_figure
 from chfrig.output.report.chapters import chapters
 from chfrig.rig.config.sources import preset_text
+from tests.support.run_files import rewritten
 
 COARSE = '[steps]\nstrategy = "fixed"\nfirst = "110 W/cm2"\nsize = "45 W/cm2"\n'
 RIG = preset_text("qu-mudawar", "rig")
@@ -51,7 +50,7 @@ def simulate(chfrig, rig=RIG, protocol=COARSE, *more):
 
 
 def alter(*statements):
-    with closing(sqlite3.connect("x.chf")) as db, db:
+    with rewritten("x.chf") as db:
         for statement, *values in statements:
             db.execute(statement, values)
 

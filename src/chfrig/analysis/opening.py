@@ -15,9 +15,8 @@ from chfrig.rig.config.sources import Sources
 from chfrig.rig.guard.core import REQUEST
 from chfrig.rig.runfile.as_log import as_log
 from chfrig.rig.runfile.format import is_run_file
+from chfrig.rig.runfile.provenance import SIMULATED
 from chfrig.rig.runfile.reader import RunReader
-
-SIMULATED = "SIMULATED: these readings are not from a real rig."
 
 
 def setup_beside(export: Path) -> Path:
@@ -30,8 +29,8 @@ def open_recorded(path: Path, options: ReadOptions) -> Iterator[tuple[Log, Setup
     if is_run_file(path):
         with RunReader(path) as run:
             log = as_log(run)
-            if run.synthetic:
-                log.notes.append(SIMULATED)
+            if run.provenance.synthetic:
+                log.notes.append(run.provenance.in_words())
             yield log, build_setup(run.sources)
         return
     log, beside = open_log(path, options), setup_beside(path)
@@ -45,10 +44,22 @@ def open_recorded(path: Path, options: ReadOptions) -> Iterator[tuple[Log, Setup
         raise InputError(f"{beside} is damaged. Remove it, or export the run again.") from None
     log.notes.append(f"The run's own settings were taken from {beside.name}.")
     if about.get("simulated"):
-        log.notes.append(SIMULATED)
+        log.notes.append(str(about.get("simulated_in_part", SIMULATED)))
+    if "damage" in about:
+        log.warnings.append(str(about["damage"]))
+        log.notes += log.warnings
     setup = build_setup(sources)
     log.columns[:] = [_as_channel(column, setup) for column in log.columns]
     yield log, setup
+
+
+def note_if_simulated(log: Log) -> bool:
+    """Whether any of it is. An export that is parted from its set-up still has its column."""
+    if any(note.startswith("SIMULATED") for note in log.notes):
+        return True
+    if marked := log.is_marked("simulated"):
+        log.notes.append(SIMULATED)
+    return marked
 
 
 def _as_channel(column: Column, setup: Setup) -> Column:
@@ -104,4 +115,8 @@ def find_columns(
     # An export keeps the request even when parted from its set-up. It is in watts, not a flux.
     kinds = {kind_of(column.unit or "") for column in columns.power}
     in_watts = kinds in ({"power"}, {"voltage", "current"})
-    return replace(columns, request=by_name.get(REQUEST.name) if in_watts else None)
+    request = by_name.get(REQUEST.name) if in_watts else None
+    if request in log.damaged:
+        log.notes.append(f"Without {REQUEST.name}, a very small step in power can look like CHF.")
+        request = None
+    return replace(columns, request=request)

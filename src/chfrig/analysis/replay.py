@@ -1,14 +1,16 @@
 """A recorded log through the detectors of a live run."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from bisect import bisect_right
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 
 from chfrig.analysis.hindsight import EndlessClimb, WholeLog, remarks
 from chfrig.errors import InputError
-from chfrig.formats.logs import Column, Log
+from chfrig.formats.logs import Chunk, Column, Log
 from chfrig.formats.units import CELSIUS, kind_of, to_si
 from chfrig.protocols.detection.excursion import ASKED_STEP, MEASURED_STEP
 from chfrig.protocols.detection.gradient import USUAL_THRESHOLD, CurvePoint, GradientCriterion
@@ -32,6 +34,14 @@ class Columns:
     pressure: Column | None = None  # at the outlet
     time: Column | None = None
     rate: float | None = None
+
+    @property
+    def beside_walls(self) -> list[Column]:
+        named = (*self.power, self.request, self.inlet, self.pressure, *self.all_walls)
+        return [column for column in named if column]
+
+    def gaps(self, log: Log) -> list[tuple[float, float]]:
+        return log.gaps([*self.walls, *self.beside_walls])
 
 
 @dataclass(frozen=True)
@@ -93,10 +103,23 @@ def read_series(
     log: Log, columns: Columns, criteria: Criteria
 ) -> Iterator[tuple[Array, Array, Surroundings]]:
     """Times; the walls in kelvin, followed by the power; and what the walls are judged against."""
-    named = (*columns.power, columns.request, columns.inlet, columns.pressure, *columns.all_walls)
-    count, extra = len(columns.walls), [column for column in named if column]
+    for chunks in _stretches(log, columns):
+        yield from _series(log, chunks, columns, criteria)
+
+
+def _stretches(log: Log, columns: Columns) -> Iterator[Iterator[Chunk]]:
+    """The chunks between one damaged stretch and the next. Most logs are a single one."""
+    starts = [start for start, _ in columns.gaps(log)]
+    chunks = log.chunks([*columns.walls, *columns.beside_walls], columns.time, columns.rate)
+    return (group for _, group in groupby(chunks, lambda it: bisect_right(starts, it.times[0])))
+
+
+def _series(
+    log: Log, chunks: Iterable[Chunk], columns: Columns, criteria: Criteria
+) -> Iterator[tuple[Array, Array, Surroundings]]:
+    count, extra = len(columns.walls), columns.beside_walls
     held, last_asked = np.full(len(extra), np.nan), 0.0
-    for chunk in log.chunks([*columns.walls, *extra], columns.time, columns.rate):
+    for chunk in chunks:
         walls = [_kelvin(log, c, chunk.values[:, at]) for at, c in enumerate(columns.walls)]
         filled = fill_gaps(chunk.values[:, count:].T, held)
         held = filled[:, -1]
@@ -123,7 +146,44 @@ def _soonest(power: Array) -> Array:
     return np.maximum(power, np.maximum(ahead[1:-1], ahead[2:]))
 
 
+class _Judged(NamedTuple):
+    events: list[Happening]
+    climbs: list[EndlessClimb]
+    heard: set[str]  # the walls that gave a temperature
+    powered: bool
+
+
 def replay(log: Log, columns: Columns, criteria: Criteria) -> Replayed:
+    """The detectors start afresh after a damaged stretch, since they cannot know what it held."""
+    stretches = [
+        _judge(_series(log, chunks, columns, criteria), columns, criteria)
+        for chunks in _stretches(log, columns)
+    ]
+    for wall in columns.walls:
+        if not any(wall.name in each.heard for each in stretches):
+            raise InputError(
+                f"{log.path}: column {wall.name!r} holds no temperatures. Check --wall."
+            )
+    if columns.power and not any(each.powered for each in stretches):
+        raise InputError(
+            f"{log.path}: the power is zero or missing throughout. Check its column, or leave it out."
+        )
+    events = [event for each in stretches for event in each.events]
+    climbs = [climb for each in stretches for climb in each.climbs]
+    notes = [
+        *log.notes,
+        *_caveats(columns, criteria),
+        *remarks(events, climbs, bool(columns.power)),
+    ]
+    if columns.gaps(log):
+        notes.append("What is damaged could not be judged, and a trip there is not ruled out.")
+    replayed = Replayed("no_chf", events, notes, climbs)
+    return replayed._replace(outcome=OUTCOMES[replayed.trip.kind]) if replayed.trip else replayed
+
+
+def _judge(
+    series: Iterable[tuple[Array, Array, Surroundings]], columns: Columns, criteria: Criteria
+) -> _Judged:
     settings = criteria.walls if columns.power else without_power(criteria.walls)
     names = [column.name for column in columns.walls]
     walls = [
@@ -135,7 +195,7 @@ def replay(log: Log, columns: Columns, criteria: Criteria) -> Replayed:
     hindsight = WholeLog(names, bool(columns.power))
     events: list[Happening] = []
     held, latest, powered = np.full(len(names) + 1, np.nan), -np.inf, False
-    for times, values, around in read_series(log, columns, criteria):
+    for times, values, around in series:
         filled = fill_gaps(values.T, held)
         for at, wall in enumerate(walls):
             events += wall.feed(times, values[:, at], around)
@@ -147,28 +207,13 @@ def replay(log: Log, columns: Columns, criteria: Criteria) -> Replayed:
             lately = (ordered > plateau.time - criteria.steady.window) & (ordered <= plateau.time)
             boils = float(around.saturation[lately].mean())
             events += curve.add(plateau, boils if boils > 0 else criteria.saturation)
-    for wall in walls:
-        if not wall.readings:
-            raise InputError(
-                f"{log.path}: column {wall.name!r} holds no temperatures. Check --wall."
-            )
-    if columns.power and not powered:
-        raise InputError(
-            f"{log.path}: the power is zero or missing throughout. Check its column, or leave it out."
-        )
     events = events if columns.power else _without_cooling(events, len(names))
     events.sort(key=lambda event: event.time)
     events = [
         e._replace(recovered=hindsight.recovery(e)) if e.kind == "excursion" else e for e in events
     ]
     climbs = list(hindsight.climbs([e for e in events if OUTCOMES.get(e.kind) == "chf"]))
-    notes = [
-        *log.notes,
-        *_caveats(columns, criteria),
-        *remarks(events, climbs, bool(columns.power)),
-    ]
-    replayed = Replayed("no_chf", events, notes, climbs)
-    return replayed._replace(outcome=OUTCOMES[replayed.trip.kind]) if replayed.trip else replayed
+    return _Judged(events, climbs, {wall.name for wall in walls if wall.readings}, powered)
 
 
 def _without_cooling(events: list[Happening], walls: int) -> list[Happening]:

@@ -1,7 +1,7 @@
 """A stored run, reduced by its own rig file or by a corrected one. The file is never altered."""
 
 from bisect import bisect_right
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime
 from functools import cached_property
@@ -17,6 +17,8 @@ from chfrig.rig.config.setup import Setup, build_setup, refuse_simulated_calibra
 from chfrig.rig.config.sources import Sources, read_sources
 from chfrig.rig.results import Reduction, in_hindsight, reduce_test, summarise
 from chfrig.rig.runfile.as_log import summarise_run
+from chfrig.rig.runfile.damage import Damage
+from chfrig.rig.runfile.provenance import is_resume
 from chfrig.rig.runfile.reader import RunReader
 from chfrig.rig.runfile.writer import Finished
 
@@ -35,23 +37,41 @@ class Attempt(NamedTuple):
 
 
 def attempts(points: list[Point], finished: list[Finished], events: list[Event]) -> list[Attempt]:
-    """Sort a run's points and results into its attempts, each of which began with an event."""
-    began = [event for event in events if event.kind == EventKind.TEST]
-    starts = [event.time for event in began]
-    found = [Attempt(event.test or 0, [], None, None, event.time) for event in began]
+    """Sort a run's points and results into its attempts, each of which began with an event.
+
+    Where that event is damaged, the result tells of the start as well, or else the first point.
+    """
+    starts = {(event.test or 0, event.time) for event in events if event.kind == EventKind.TEST}
+    starts |= {(result.test, result.started) for result, _ in finished}
+    resumes = [event.time for event in events if is_resume(event)]
+    found = {start: Attempt(start[0], [], None, None, start[1]) for start in starts}
+    ordered = sorted(starts)
     for point in points:
-        if at := bisect_right(starts, point.time):
-            found[at - 1].points.append(point)
+        at = bisect_right(ordered, (point.test, point.time))
+        test, began = ordered[at - 1] if at else (-1, 0.0)
+        if test != point.test or bisect_right(resumes, began) < bisect_right(resumes, point.time):
+            test, began = point.test, point.time
+            ordered.insert(at, (test, began))
+            found[test, began] = Attempt(test, [], None, None, began)
+        found[test, began].points.append(point)
     for result, summary in finished:
-        if at := bisect_right(starts, result.started):
-            found[at - 1] = Attempt(
-                result.test,
-                in_hindsight(found[at - 1].points, result),
-                result,
-                summary,
-                starts[at - 1],
-            )
-    return found
+        start = result.test, result.started
+        held = in_hindsight(found[start].points, result)
+        found[start] = found[start]._replace(points=held, result=result, summary=summary)
+    return sorted(found.values(), key=lambda attempt: (attempt.began, attempt.test))
+
+
+def standing(found: Sequence[Attempt], damage: Sequence[Damage]) -> dict[int, Attempt]:
+    """By test, the last attempt that ended, even if its result is damaged; failing that, the last."""
+    ended = [each for each in found if each.result or lost_result(each, damage)]
+    return {each.test: each for each in (*found, *ended)}
+
+
+def lost_result(attempt: Attempt, damage: Sequence[Damage]) -> bool:
+    return attempt.result is None and any(
+        each.table == "results" and each.test == attempt.test and attempt.began <= (each.end or 0.0)
+        for each in damage
+    )
 
 
 def latest(finished: list[Mapping[str, Any]]) -> list[dict[str, Any]]:
@@ -68,8 +88,8 @@ class StoredRun:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *error: object) -> None:
-        self.close()
+    def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
+        self.reader.__exit__(kind, error, trace)
 
     def close(self) -> None:
         self.reader.close()
@@ -86,7 +106,7 @@ class StoredRun:
         old, new = self.reader.sources, self.corrected_rig
         kept = ("protocol", "protocol_name", "base_protocol", "edition")
         setup = build_setup(replace(new, **{key: getattr(old, key) for key in kept}))
-        if not self.reader.synthetic:
+        if self.reader.provenance.measured:
             refuse_simulated_calibration(setup)
         for wall in setup.plan.walls:
             if wall.name not in self.recorded_setup.gauges:
@@ -97,8 +117,12 @@ class StoredRun:
 
     @cached_property
     def attempts(self) -> list[Attempt]:
-        found = attempts(self.reader.points(), self.reader.results(), self.reader.events())
+        found = self._as_recorded
         return [self._corrected(each) for each in found] if self.corrected_rig else found
+
+    @cached_property
+    def _as_recorded(self) -> list[Attempt]:
+        return attempts(self.reader.points(), self.reader.results(), self.reader.events())
 
     @cached_property
     def epoch(self) -> float:
@@ -109,7 +133,39 @@ class StoredRun:
 
     @property
     def summaries(self) -> list[dict[str, Any]]:
-        return latest([attempt.summary for attempt in self.attempts if attempt.summary])
+        """Each test's once: that of the attempt that stands."""
+        return latest([attempt.summary for attempt in self.standing.values() if attempt.summary])
+
+    @property
+    def standing(self) -> dict[int, Attempt]:
+        return standing(self.attempts, self.reader.damage)
+
+    @property
+    def warnings(self) -> list[str]:
+        """Of the damage in what has been read so far."""
+        again = [
+            f"WARNING: Test {each.test + 1} has lost a point, so its result cannot be reduced "
+            "again. Leave out --rig to see it as it was recorded."
+            for each in (self.attempts if self.corrected_rig and self.reader.damage else ())
+            if each.result and not each.summary
+        ]
+        return [*self.reader.warnings, *again]
+
+    def notes(self) -> list[str]:
+        return list(dict.fromkeys([*self.warnings, *self.reader.notes()]))
+
+    def is_synthetic(self, attempt: Attempt) -> bool:
+        return self.reader.provenance.synthetic_at(attempt.began)
+
+    def lost_points(self, attempt: Attempt) -> list[float]:
+        """Their times; minus infinity for any of which nothing is known."""
+        later = [each.began for each in self._as_recorded if each.began > attempt.began]
+        return [
+            -np.inf if each.start is None else each.start
+            for each in self.reader.damage
+            if each.table == "points" and each.test in (None, attempt.test)
+            if each.start is None or attempt.began <= each.start < min(later, default=np.inf)
+        ]
 
     def reduced(self, attempt: Attempt) -> list[Reduction]:
         conditions = self.recorded_setup.plan.tests[attempt.test]
@@ -117,11 +173,14 @@ class StoredRun:
 
     def overview(self) -> dict[str, Any]:
         """What `inspect` shows."""
+        self.reader.check()
+        provenance = self.reader.provenance
         about = {
             "format": self.reader.version,
             "started": self.reader.meta["started"],
             "simulated": self.reader.simulated,
-            "emulated": self.reader.emulated,
+            "emulated": provenance.emulated,
+            "sessions": provenance.listed(),
         }
         return summarise_run(self.reader) | about | {"tests": self.summaries}
 
@@ -132,6 +191,9 @@ class StoredRun:
         result = attempt.result
         if result is None or attempt.summary is None:
             return attempt._replace(points=points)
+        lacks_chf = result.point_time not in (None, *(point.time for point in points))
+        if self.reader.warnings and (lacks_chf or self.lost_points(attempt)):
+            return attempt._replace(points=points, summary=None)
         if any(point.power > 0 for point in attempt.points):
             # Powers that are points keep being so; one that tripped scales like the highest.
             now = {old.power: new.power for old, new in zip(attempt.points, points, strict=True)}

@@ -87,6 +87,7 @@ def assess(
         "points": len(measured),
         "all_points": all_points,
         "simulated": simulated,
+        "warnings": [warning for source in sources for warning in source.warnings],
         "estimated_properties": {
             one.name: one.estimated for each in groups if (one := each.flow.fluid).estimated
         },

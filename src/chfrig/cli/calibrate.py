@@ -68,12 +68,14 @@ def heat_loss(
             raise typer.Exit(1)
         runs = [ended.run_file]
     found, reductions = [], []
-    simulated = False
+    simulated, warnings = False, list[str]()
     for path in runs:
         with StoredRun(path, setup.sources) as run:
-            simulated |= run.reader.synthetic
+            simulated |= any(run.is_synthetic(each) for each in run.attempts if each.points)
             found += list(balances(run.setup, [p for each in run.attempts for p in each.points]))
             reductions += [point for each in run.attempts for point in run.reduced(each)]
+            warnings += run.reader.warnings
+    tell(*warnings)
     checks = check_single_phase(setup, reductions)
     if not as_json:  # first, since they need fewer points than the fit
         _show_checks(checks, setup.section.slit_coefficient)
@@ -87,7 +89,7 @@ def heat_loss(
             f"{keys['fraction']} of the power + {keys['conductance']} × (wall − ambient), from {keys['source']}."
         )
     results = {"heat_loss": figures, "single_phase": checks, "simulated": simulated}
-    _keep(setup, out, {"heat_loss": keys}, results, as_json)
+    _keep(setup, out, {"heat_loss": keys}, results | {"warnings": warnings}, as_json)
 
 
 def _show_checks(checks: dict[str, Any], in_use: float) -> None:

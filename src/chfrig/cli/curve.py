@@ -33,7 +33,7 @@ def curve(
     as_json: options.Json = False,
 ) -> None:
     """Pass a table of steady points through the gradient criterion."""
-    from chfrig.analysis.opening import SIMULATED
+    from chfrig.analysis.opening import note_if_simulated
     from chfrig.analysis.steady_table import judge_curves
     from chfrig.formats.logs import open_log
     from chfrig.protocols.detection.gradient import USUAL_THRESHOLD
@@ -45,8 +45,7 @@ def curve(
     threshold = typed or USUAL_THRESHOLD
     columns, groups = (log.find(heat_flux), log.find(temperature)), list(map(log.find, group or []))
     curves = judge_curves(log, *columns, threshold, heat_flux_unit, groups, one_curve)
-    if simulated := log.is_marked("simulated"):
-        log.notes.append(SIMULATED)
+    simulated = note_if_simulated(log)
     tell(*log.notes)
     if not as_json:
         for each in curves:

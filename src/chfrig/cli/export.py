@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from chfrig.cli import options
-from chfrig.cli.printing import emit, table
+from chfrig.cli.printing import emit, table, tell
 
 
 def export(
@@ -25,6 +25,8 @@ def export(
 
     with StoredRun(file, rig) as run:
         written = export_run(run, out, force)
+        provenance, notes = run.reader.provenance, run.notes()
+    tell(*notes)
     if as_json:
         emit(written)
         return
@@ -33,5 +35,7 @@ def export(
         for name, each in written["tables"].items()
     ]
     table(("table", "rows", "file"), [*rows, ("set-up", None, setup_beside(out))], left=(0, 2))
-    if written["simulated"]:
+    if provenance.mixed:
+        print(f"{provenance.in_words()} The column `simulated` tells the rows apart.")
+    elif provenance.synthetic:
         print("SIMULATED: every row is marked so.")

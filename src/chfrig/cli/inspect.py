@@ -1,7 +1,7 @@
 """`chfrig inspect`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -26,21 +26,29 @@ def inspect(
 ) -> None:
     """Show what a log or run file holds."""
     from chfrig.formats.logs import open_log, summarise
-    from chfrig.output import wording
     from chfrig.rig.runfile.format import is_run_file
 
     if is_run_file(file):
         from chfrig.analysis.stored_run import StoredRun
 
         with StoredRun(file, rig) as run:
-            found, notes = run.overview(), run.reader.notes()
+            found = run.overview() | {"warnings": run.warnings}
+            _show(file, found, run.notes(), as_json)
+            provenance = run.reader.provenance
+        if provenance.synthetic and not as_json:
+            print("", provenance.in_words(), sep="\n")
     elif rig and file.exists():
         raise InputError(f"--rig reduces a run file again, and {file} is not one. Leave it out.")
     else:
         log = open_log(file, reading)
         times = log.find(time) if time else None
         found = summarise(log, times, optional_amount(rate, "frequency", "--rate"))
-        notes = log.notes
+        _show(file, found, log.notes, as_json)
+
+
+def _show(file: Path, found: dict[str, Any], notes: list[str], as_json: bool) -> None:
+    from chfrig.output import wording
+
     tell(*notes)
     if as_json:
         emit(found | {"notes": notes})

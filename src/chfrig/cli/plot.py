@@ -90,13 +90,14 @@ def plot(
         runs = [stack.enter_context(StoredRun(file, rig)) for file in files]
         trials = plotting.trials_of(runs, label or [], tests)
         chart = plotting.chart_of(figure, trials, wishes)
-        notes = [note for run in runs for note in run.reader.notes()]
+        notes = [note for run in runs for note in run.notes()]
         notes += plotting.remarks_on(chart, trials, wishes)
-    with noting_missing_letters():
-        written = plotting.write_plot(chart, out, inches, grey, force)
+        warnings = [warning for run in runs for warning in run.warnings]
+        with noting_missing_letters():
+            written = plotting.write_plot(chart, out, inches, grey, force)
     tell(*notes)
     if as_json:
-        emit({"figure": figure, **written, "notes": notes})
+        emit({"figure": figure, **written, "notes": notes, "warnings": warnings})
         return
     print(f"Figure: {out}\nNumbers: {out.with_suffix('.csv')}\nCaption: {written['caption']}")
     if written["simulated"]:

@@ -74,7 +74,7 @@ def reduce(
     tell(*found.notes)
     if as_json:
         listed = [_point(each, found.timed) for each in found.points]
-        about = {"simulated": found.simulated, "notes": found.notes}
+        about = {"simulated": found.simulated, "notes": found.notes, "warnings": found.warnings}
         emit({"points": listed, "run_file": out and str(out.resolve())} | about)
         return
     _show(found)

@@ -43,7 +43,7 @@ def replay(
 ) -> None:
     """Pass a recorded log or run file through the live detectors."""
     from chfrig.analysis import replay as replaying
-    from chfrig.analysis.opening import SIMULATED, criteria_of, find_columns, open_recorded
+    from chfrig.analysis.opening import criteria_of, find_columns, note_if_simulated, open_recorded
 
     if bool(voltage) != bool(current) or (power and voltage):
         raise InputError("Give either --power, or both --voltage and --current.")
@@ -67,9 +67,7 @@ def replay(
                 gradient_below, "heat_transfer_coefficient", "--gradient-below"
             ),
         )
-        if SIMULATED not in log.notes and log.is_marked("simulated"):  # an export on its own
-            log.notes.append(SIMULATED)
-        simulated = SIMULATED in log.notes
+        simulated = note_if_simulated(log)
         replayed = replaying.replay(log, columns, criteria)
         if plot:
             from chfrig.output.figures.replayed import replay_figure
@@ -85,13 +83,13 @@ def replay(
         keys = ("channel", "start_s", "end_s", "rise_k", "rate_k_s")
         climbs = [dict(zip(keys, climb, strict=True)) for climb in replayed.climbs]
         result = {"outcome": replayed.outcome, "events": events, "climbs": climbs}
-        emit(result | {"simulated": simulated, "notes": replayed.notes})
+        emit(result | {"simulated": simulated, "notes": replayed.notes, "warnings": log.warnings})
     else:
-        _show(replayed)
+        _show(replayed, bool(columns.gaps(log)))
     raise typer.Exit(1 if replayed.outcome == "fault" else 0)
 
 
-def _show(replayed: "Replayed") -> None:
+def _show(replayed: "Replayed", damaged: bool) -> None:
     few = len(replayed.events) <= MOST_EVENTS_SHOWN
     rows = [
         (f"{e.time:.2f}", e.kind, f"{e.channel} {e.detail}")
@@ -111,5 +109,7 @@ def _show(replayed: "Replayed") -> None:
         print(
             f"No trip, but {replayed.climbs[0].channel} never stopped climbing: CHF is not ruled out."
         )
+    elif damaged:
+        print("No trip in what is sound, but the file is damaged: CHF is not ruled out.")
     else:
         print("No CHF: nothing would have cut the power.")

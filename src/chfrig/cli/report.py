@@ -7,7 +7,7 @@ import typer
 
 from chfrig.cli import options
 from chfrig.cli.plots import noting_missing_letters
-from chfrig.cli.printing import emit
+from chfrig.cli.printing import emit, tell
 
 
 def report(
@@ -28,6 +28,8 @@ def report(
     out = out or file.with_suffix(".html")
     with StoredRun(file, rig) as run, noting_missing_letters():
         written = write_report(run, out, figures)
+        notes = run.notes()
+    tell(*notes)
     if as_json:
         emit(written)
         return

@@ -73,9 +73,11 @@ def resume(
 ) -> None:
     """Go on with a campaign after a stop or a crash. Finished tests are not repeated."""
     asked_at = time.time()
+    from chfrig.output.wording import verdict
     from chfrig.rig.run.resuming import resumed
 
-    session = resumed(file, yes, speed, rig, lambda asked: trusted or _agrees(asked), attended)
+    agrees = (lambda asked: True) if trusted else _agrees
+    session = resumed(file, yes, speed, rig, agrees, attended, verdict)
     conclude(see_through(session, asked_at, attended), as_json)
 
 

@@ -15,6 +15,7 @@ from chfrig.protocols.readings import Channel
 from chfrig.protocols.reasons import EventKind
 from chfrig.rig.config.setup import build_setup
 from chfrig.rig.results import Reduction, in_hindsight, reduce_last
+from chfrig.rig.runfile.provenance import is_resume
 from chfrig.rig.runfile.reader import RunReader
 
 MOST_ROWS_REREAD = 20_000
@@ -48,16 +49,16 @@ class Feed:
             self.revision = 0  # counts the changes to points and results
             self.results_revision = 0
             self.outdated = False  # a protocol has been chosen since the file was opened
-            self._began: list[Event] = []
+            self._openings: list[Event] = []  # of the tests
             self._held: OrderedDict[int, _Held] = OrderedDict()
             self._point_count, self._reduce_until = 0, 0.0
             self._stage: object = None
             self._reread: dict[str, tuple[tuple[float, float], Bins]] = {}
             self.seen_live = self.contact.live
             self.refresh()
-        except ValueError:
+        except Exception as error:
             self.close()
-            raise
+            raise self.reader.explain(error) from None
 
     def close(self) -> None:
         self.contact.close()
@@ -86,12 +87,14 @@ class Feed:
         new = self.reader.events(skip=self.event_count)
         self.events += new
         self.event_count += len(new)
-        self._began += [event for event in new if event.kind == EventKind.TEST]
+        self._openings += [event for event in new if event.kind == EventKind.TEST]
+        if self._stage is None or any(map(is_resume, new)):
+            self.reader.provenance = self.reader.read_provenance()
         self.outdated |= self.setup.sources.monitoring and any("starts" in e.data for e in new)
         live = self.contact.live
         self.seen_live |= live
         # A result may reach the file a moment after the event that tells of it.
-        if (stage := (live, len(self._began), self.reader.newest_result())) != self._stage:
+        if (stage := (live, len(self._openings), self.reader.newest_result())) != self._stage:
             self._stage = stage
             self._read_results(live)
         if (count := self.reader.count_points()) != self._point_count:
@@ -100,6 +103,11 @@ class Feed:
                 self._read_points(number)
             self.revision += 1
         self._reduce_until = 0.0
+
+    def simulated_among_measured(self, attempt: Attempt) -> bool:
+        """Whether it was simulated, in a run that holds measurements too."""
+        provenance = self.reader.provenance
+        return provenance.mixed and provenance.synthetic_at(attempt.began)
 
     def points(self, attempt: Attempt) -> list[Point]:
         return self._hold(attempt).points
@@ -157,7 +165,7 @@ class Feed:
     def _read_results(self, live: bool) -> None:
         """Those of earlier tests no longer change, and are not read again."""
         settled = self.attempts[:-1]
-        began = self._began[len(settled) :]
+        began = [each for each in self._openings if not settled or each.time > settled[-1].began]
         skip = sum(attempt.result is not None for attempt in settled)
         self.attempts = [*settled, *attempts([], self.reader.results(skip), began)]
         last = self.attempts[-1] if self.attempts else None
@@ -170,7 +178,7 @@ class Feed:
 
     def _hold(self, attempt: Attempt) -> _Held:
         """By its time, since whoever asks may hold it from before its result was read."""
-        number = bisect_right(self._began, attempt.began, key=lambda event: event.time) - 1
+        number = bisect_right(self.attempts, attempt.began, key=lambda each: each.began) - 1
         if number not in self._held:
             self._held[number] = _Held()
             self._read_points(number)
@@ -180,10 +188,13 @@ class Feed:
         return self._held[number]
 
     def _read_points(self, number: int) -> None:
-        held, later = self._held[number], self._began[number + 1 : number + 2]
-        start, end = self._began[number].time, later[0].time if later else math.inf
-        points = held.points + self.reader.points_between(start, end, skip=len(held.points))
-        held.points = in_hindsight(points, self.attempts[number].result)
+        held, attempt = self._held[number], self.attempts[number]
+        starts = [each.began for each in self.attempts[number + 1 : number + 2]]
+        starts += [each.time for each in self.reader.provenance.sessions]
+        end = min((time for time in starts if time > attempt.began), default=math.inf)
+        new = self.reader.points_between(attempt.began, end, skip=len(held.points))
+        points = held.points + [point for point in new if point.test == attempt.test]
+        held.points = in_hindsight(points, attempt.result)
         held.reduced = {
             at: r for at, r in held.reduced.items() if r.point.flags == held.points[at].flags
         }

@@ -42,6 +42,7 @@ def _pretty(unit: str) -> str:
 @dataclass
 class Look:
     settings: QSettings
+    stamp: str = ""  # what a saved plot must say of the run in view
     _chosen: dict[str, str] = field(default_factory=dict)
     _lines: dict[tuple[str, str], tuple[float, float]] = field(default_factory=dict)
 

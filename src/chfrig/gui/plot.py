@@ -11,7 +11,7 @@ from PySide6.QtCore import QEvent, QPoint, QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QMouseEvent, QPainter, QPaintEvent, QPen, QPixmap
 from PySide6.QtWidgets import QFileDialog, QGraphicsView, QLabel, QMenu
 
-from chfrig.gui.look import Look
+from chfrig.gui.look import RED, Look
 from chfrig.protocols.readings import Array
 
 SYMBOLS = ("o", "s", "t", "d", "t1", "p", "h", "star", "t2", "t3")
@@ -162,7 +162,11 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
         return line
 
     def save(self, path: Path) -> bool:
-        return bool(self.grab().save(str(path)))
+        picture = self.grab()
+        with QPainter(picture) as painter:
+            painter.setPen(QColor(RED))
+            painter.drawText(self.rect(), Qt.AlignmentFlag.AlignHCenter, self.look.stamp)
+        return bool(picture.save(str(path)))
 
     def ask_to_save(self) -> None:
         dialog = QFileDialog(self, "Save the plot", f"{self.name}.png", "Images (*.png *.jpg)")

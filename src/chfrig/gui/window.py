@@ -75,8 +75,13 @@ class Window(QMainWindow):
             return
         self._drop_run()
         self._show(feed)
-        title = f"{feed.setup.rig.rig.name} – {path.name} – chfrig"
-        self.setWindowTitle(f"SIMULATED – {title}" if feed.reader.synthetic else title)
+        self._name_the_run(feed)
+
+    def _name_the_run(self, feed: Feed) -> None:
+        mark = feed.reader.provenance.mark
+        names = (mark, feed.setup.rig.rig.name, feed.reader.path.name, "chfrig")
+        self.setWindowTitle(" – ".join(filter(None, names)))
+        self.look.stamp = ", ".join(filter(None, (mark, "DAMAGED" * bool(feed.reader.warnings))))
 
     def _opened(self, path: Path) -> None:
         editor = self.setting_up.page
@@ -112,6 +117,7 @@ class Window(QMainWindow):
             self.statusBar().showMessage(str(error))
         if feed.outdated:
             self.open_run(feed.reader.path)
+        self._name_the_run(self.view.feed)
         self.view.refresh()
         for complaints in (feed.contact.complaints, self.view.curve.overlays.complaints):
             while not complaints.empty():

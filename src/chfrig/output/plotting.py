@@ -24,9 +24,9 @@ def trials_of(
     runs: Sequence[StoredRun], labels: Sequence[str], tests: Sequence[int]
 ) -> list[PlottedTrial]:
     """The attempt that stands, of each of these tests or else of all."""
-    mixed = len({run.reader.synthetic for run in runs}) > 1
+    measured = any(run.reader.provenance.measured for run in runs)
     trials = [
-        chapter.trial(run, name + " (simulated)" * (mixed and run.reader.synthetic))
+        chapter.trial(run, name, measured)
         for run, name in zip(runs, labels or run_names(runs), strict=True)
         for chapter in chapters(run)
         if not chapter.superseded

@@ -14,6 +14,7 @@ from chfrig.rig.config.setup import load_setup
 from chfrig.rig.run.session import Session
 from chfrig.rig.runfile.reader import RunReader
 from chfrig.rig.virtual.clock import Simulated
+from tests.support.run_files import rewritten
 
 LIMIT = 'trip_above = "220 degC"'
 
@@ -58,7 +59,7 @@ def test_rig_takes_a_lowered_limit_but_not_another_geometry(chfrig, broken_off):
 def test_nothing_in_a_run_file_is_imported_or_run_before_consent(chfrig, broken_off):
     Path("sent.py").write_text("open('imported', 'w')\n")
     command = json.dumps([sys.executable, "-c", "open('ran', 'w')"])
-    with closing(sqlite3.connect("a.chf")) as db, db:
+    with rewritten("a.chf") as db:
         sources = json.loads(db.execute("SELECT value FROM meta WHERE key='sources'").fetchone()[0])
         sources["rig"] = sources["rig"].replace("keysight-n5700", "sent:Supply")
         sources["protocol"] += f"[notify]\ncommand = {command}\n"

@@ -13,6 +13,7 @@ from chfrig.rig.runfile.recorder import Recorder
 from chfrig.rig.runfile.writer import RunWriter
 from chfrig.rig.virtual.clock import Simulated
 from tests.support.cases import many_channels, preset
+from tests.support.run_files import as_release_1_1_wrote_it
 
 SHORT = '[steps]\nfirst = "150 W/cm2"\nresolution = "10 %"\n'
 
@@ -61,6 +62,8 @@ def test_it_is_never_overwritten(chfrig, run_file):
     ],
 )
 def test_a_damaged_or_newer_file_is_refused_and_left_alone(chfrig, run_file, spoil, words):
+    if words == "damaged":  # without checksums, what is sound cannot be told
+        as_release_1_1_wrote_it(run_file)
     if spoil:
         with closing(sqlite3.connect(run_file)) as db, db:
             db.execute(spoil)

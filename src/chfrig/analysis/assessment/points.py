@@ -75,6 +75,7 @@ class Measurements:
     columns: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     simulated: bool = False
+    warnings: list[str] = field(default_factory=list)  # of damage; they are among the notes too
 
     def leave_out(self, reason: str, count: int) -> None:
         if count:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,6 +16,9 @@ from chfrig.errors import InputError
 from chfrig.formats.logs import ReadOptions, open_log
 from chfrig.formats.units import to_si
 from chfrig.rig.runfile.format import is_run_file
+
+if TYPE_CHECKING:
+    from chfrig.analysis.stored_run import StoredRun
 
 _INLET = ("inlet_subcooling", "inlet_quality", "inlet_temperature", "outlet_quality")
 _DIAMETERS = ("heated_diameter", "diameter", "hydraulic_diameter")
@@ -43,10 +47,21 @@ def _from_run(path: Path, given: Given) -> Measurements:
     from chfrig.analysis.stored_run import StoredRun
 
     with StoredRun(path) as run:
-        tests, setup, simulated = run.summaries, run.setup, run.reader.synthetic
-    found = Measurements(path, len(tests), simulated=simulated)
-    found.notes.append(f"A run file: {setup.fluid.name}, in the section that it records.")
+        return _from_results(run, given)
+
+
+def _from_results(run: "StoredRun", given: Given) -> Measurements:
+    tests, setup, provenance = run.summaries, run.setup, run.reader.provenance
     reached = [test for test in tests if test["outcome"] == "chf"]
+    unreal = [str(t["test"]) for t in reached if run.is_synthetic(run.standing[t["test"] - 1])]
+    simulated = bool(unreal) or not provenance.measured
+    found = Measurements(run.reader.path, len(tests), simulated=simulated, warnings=run.warnings)
+    found.notes += [
+        f"A run file: {setup.fluid.name}, in the section that it records.",
+        *run.notes(),
+    ]
+    if unreal and provenance.mixed:
+        found.notes.append(f"SIMULATED tests: {', '.join(unreal)}. Any others were measured.")
     found.leave_out("outcome not chf", len(tests) - len(reached))
 
     def column(key: str) -> Array:
@@ -88,8 +103,8 @@ def _from_table(path: Path, given: Given) -> Measurements:
     if {"chf", "no_chf", "fault", "stopped"} & set(outcomes):
         wanted = np.array(outcomes) == "chf"
         found.leave_out("outcome not chf", int((~wanted).sum()))
-    marks = {cell.casefold() for cell in table.text("simulated") or ()}
-    found.simulated = bool(marks & {"true", "yes", "1"})
+    marks = [cell.casefold() for cell in table.text("simulated") or [""] * rows]
+    found.simulated = bool(np.isin(marks, ("true", "yes", "1"))[wanted].any())
     names = np.array([name[:80] for name in table.text("fluid") or [""] * rows])
     if not (given.fluid or given.rig_fluid or any(names)):
         raise InputError(f"{path} does not name its fluid. Give it like --fluid Water.")

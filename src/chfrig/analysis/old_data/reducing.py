@@ -13,7 +13,7 @@ from chfrig.analysis.old_data.description import protocol_for, table_setup, with
 from chfrig.analysis.old_data.levels import Level, LevelFinder
 from chfrig.analysis.old_data.matching import Matching, is_points_export, named, roles_in
 from chfrig.analysis.old_data.sorting import into_tests, mean_of, with_backflow
-from chfrig.analysis.opening import SIMULATED, open_recorded
+from chfrig.analysis.opening import note_if_simulated, open_recorded
 from chfrig.errors import InputError, count
 from chfrig.formats.logs import Log, ReadOptions
 from chfrig.protocols.detection.steady import Stats
@@ -53,15 +53,14 @@ class ReducedTable(NamedTuple):
     timed: bool
     simulated: bool
     notes: list[str]
+    warnings: list[str]
 
 
 def reduce_table(
     sources: Sources, table: Path, hints: TableHints, out: Path | None = None
 ) -> ReducedTable:
     with open_recorded(table, hints.reading) as (log, recorded):
-        if SIMULATED not in log.notes and log.is_marked("simulated"):
-            log.notes.append(SIMULATED)
-        simulated, roles = SIMULATED in log.notes, roles_in(log, hints.columns)
+        simulated, roles = note_if_simulated(log), roles_in(log, hints.columns)
         protocol = protocol_for(sources, recorded.sources if recorded else None)
         setup = table_setup(sources, protocol, roles)
         if not simulated:
@@ -97,7 +96,7 @@ def reduce_table(
             notes = [*log.notes, *notes]
             if writer:
                 writer.write(storing.records(setup, tests, [origin, *notes], table, end))
-    return ReducedTable(setup, reduced, timed, simulated, notes)
+    return ReducedTable(setup, reduced, timed, simulated, notes, log.warnings)
 
 
 def _is_timed(log: Log, hints: TableHints) -> bool:

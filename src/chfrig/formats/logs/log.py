@@ -41,6 +41,8 @@ class Log:
         self.path = path
         self.columns = source.columns
         self.notes = source.notes
+        self.warnings: list[str] = []  # of damage; they are among the notes too
+        self.damaged: dict[Column, list[tuple[float, float]]] = {}  # the times between which
         self._source = source
         self._options = options or ReadOptions()
 
@@ -73,6 +75,10 @@ class Log:
     def time_column(self) -> Column | None:
         return self._timing.find()
 
+    def gaps(self, columns: Sequence[Column]) -> list[tuple[float, float]]:
+        """The stretches in which any of these is damaged. No chunk holds or spans one."""
+        return sorted({gap for column in columns for gap in self.damaged.get(column, ())})
+
     def chunks(
         self, columns: Sequence[Column], time: Column | None = None, rate: float | None = None
     ) -> Iterator[Chunk]:
@@ -84,10 +90,12 @@ class Log:
             if not (timed := np.isfinite(times)).all():
                 add_note(self.notes, "Rows with no readable time were left out.")
                 times, values = times[timed], values[timed]
-            if len(times):
-                self._check_order(np.diff(times, prepend=last))
-                last, rows = times[-1], rows + len(times)
-                yield Chunk(times, values)
+            for chunk in _around(self.gaps(columns), Chunk(times, values)):
+                self._check_order(np.diff(chunk.times, prepend=last))
+                last, rows = chunk.times[-1], rows + len(chunk.times)
+                yield chunk
+        if not rows and self.gaps(columns):
+            raise InputError(f"{self.path}: the columns that are needed are damaged throughout.")
         if not rows:
             raise InputError(
                 f"{self.path} has no times that can be read. Name their column with --time, "
@@ -119,10 +127,13 @@ class Log:
         return found
 
     def is_marked(self, name: str) -> bool:
-        """Whether there is a column of this name that begins with true, or 1."""
+        """Whether there is a column of this name with true, or 1, in any row."""
         column = next((each for each in self.columns if each.name == name), None)
-        first = next(self._blocks([column]), None) if column else None
-        return first is not None and str(first.cells[0][0]).casefold() in ("true", "1", "1.0")
+        return any(
+            str(cell).strip().casefold() in ("true", "1", "1.0")
+            for block in (self._blocks([column]) if column else ())
+            for cell in set(block.cells[0])
+        )
 
     @cached_property
     def _timing(self) -> Timing:
@@ -191,6 +202,15 @@ class Log:
                 f"{self.path} has over {MAX_CELLS_IN_MEMORY:,} cells, too many for a table of "
                 "points. Keep the rows you need."
             )
+
+
+def _around(gaps: Sequence[tuple[float, float]], rest: Chunk) -> Iterator[Chunk]:
+    for start, end in gaps:
+        if (before := rest.times < start).any():
+            yield Chunk(rest.times[before], rest.values[before])
+        rest = Chunk(rest.times[rest.times > end], rest.values[rest.times > end])
+    if len(rest.times):
+        yield rest
 
 
 def _name_and_unit(column: Column) -> tuple[str, str]:

@@ -77,7 +77,14 @@ class BoilingCurve(QWidget):
             f"{up.capitalize()} heat flux ({look.unit('heat_flux')})",
         )
         attempts = self._feed.attempts if self._earlier.isChecked() else ()
-        earlier = [each for each in attempts if attempt and each.began < attempt.began]
+        is_simulated = self._feed.simulated_among_measured
+        earlier = [
+            each
+            for each in attempts
+            if attempt
+            and each.began < attempt.began
+            and is_simulated(each) == is_simulated(attempt)
+        ]
         self._to_overlay = earlier[-MOST_EARLIER:]
         self._draw_walls(attempt)
         self._draw_other_runs()

@@ -19,6 +19,8 @@ from chfrig.protocols.safety.power_watch import OFF_BELOW
 from chfrig.protocols.sequence.campaign import Campaign
 from chfrig.rig.guard.core import REQUEST
 
+MOST_WARNINGS = 3
+
 
 def tests_left(feed: Feed) -> int:
     if feed.setup.sources.monitoring:
@@ -34,7 +36,7 @@ class Header(QWidget):
         self.state, self.heater, self.power = Text(points=20), Text(points=17), Text(points=17)
         self._detail, self._asked, self.banner = Text(), Text(), Text(points=12, wrap=True)
         self.mark = Text(points=17)
-        self.mark.say("SIMULATED", PURPLE)
+        self.damage = Text(wrap=True)
         self.steady = QProgressBar()  # placed by the page
         self.stop = StopButton()
         for text in (self.state, self._detail):
@@ -44,8 +46,8 @@ class Header(QWidget):
         top = row(state, self.mark, self.heater, power, self.stop)
         top.setStretch(0, 1)
         top.setSpacing(12)
-        self.setLayout(column(top, self.banner))
-        self.mark.setVisible(feed.reader.synthetic)
+        self.setLayout(column(top, self.banner, self.damage))
+        self._show_origin()
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Maximum)
 
     def refresh(self, attempt: Attempt | None) -> None:
@@ -71,6 +73,16 @@ class Header(QWidget):
             text, colour = trouble if alarm else f"{trouble} {text}".strip(), ALARM
         self.banner.say(text, colour)
         self.banner.setVisible(bool(text))
+        self._show_origin()
+
+    def _show_origin(self) -> None:
+        provenance, warnings = self._feed.reader.provenance, self._feed.reader.warnings
+        emulating = self._feed.running and provenance.sessions[-1].emulated
+        self.mark.say("SIMULATED" if emulating else provenance.mark, PURPLE)
+        self.mark.setVisible(provenance.synthetic)
+        more = ["`chfrig inspect` names the rest."] * (len(warnings) > MOST_WARNINGS)
+        self.damage.say("\n".join([*warnings[:MOST_WARNINGS], *more]), CAUTION)
+        self.damage.setVisible(bool(warnings))
 
     def _ending(self) -> str:
         feed = self._feed
@@ -152,7 +164,8 @@ class Header(QWidget):
             cuts = (e for e in reversed(feed.events) if e.data.get("to") == State.TRIPPED)
             cause = next(cuts, None) if cut else None
             return (cause.text[0].upper() + cause.text[1:], CAUTION) if cause else ("", None)
-        text = f"Test {summary['test']}: {wording.headline(summary, look.unit('heat_flux'))}"
+        test = f"Test {summary['test']}" + ", SIMULATED" * feed.simulated_among_measured(attempt)
+        text = f"{test}: {wording.headline(summary, look.unit('heat_flux'))}"
         colour = {"chf": CALM, "fault": ALARM}.get(summary["outcome"], NEUTRAL)
         if summary["outcome"] == "chf":
             notes = filter(None, [wording.confirmation(summary), *wording.doubts(summary)])

@@ -37,7 +37,10 @@ class Overlays:
                     points, conditions = attempt.points, setup.plan.tests[attempt.test]
                     ends = range(len(points), 0, -(1 + len(points) // MOST_DRAWN))
                     curves.append([reduce_last(setup, points[:n], conditions) for n in ends][::-1])
-                name = path.stem + " (SIMULATED)" * run.reader.synthetic
+                mark = run.reader.provenance.mark
+                name = f"{path.stem} ({mark})" if mark else path.stem
+                for warning in run.warnings:
+                    self.complaints.put(warning)
         except (ValueError, OSError) as error:
             self.complaints.put(str(error))
             return

@@ -6,7 +6,7 @@ import numpy as np
 from PySide6.QtGui import QColor, QTextCharFormat
 from PySide6.QtWidgets import QPlainTextEdit, QProgressBar, QWidget
 
-from chfrig.analysis.stored_run import Attempt, latest
+from chfrig.analysis.stored_run import Attempt, lost_result, standing
 from chfrig.gui.feed import MOST_EVENTS, Feed
 from chfrig.gui.look import RED, Look
 from chfrig.gui.plot import Plot
@@ -70,10 +70,8 @@ class CampaignPanel(QWidget):
 
     def show_results(self) -> None:
         feed, look = self._feed, self._look
-        summaries = {
-            s["test"] - 1: s for s in latest([a.summary for a in feed.attempts if a.summary])
-        }
-        begun = {attempt.test for attempt in feed.attempts if not attempt.result}
+        attempts = standing(feed.attempts, feed.reader.damage)
+        summaries = {test: each.summary for test, each in attempts.items() if each.summary}
         rows, series = [], dict[str, list[tuple[float, float, float]]]()
         for test, (flux, inlet, pressure) in enumerate(feed.setup.plan.tests):
             found = summaries.get(test, {})
@@ -84,8 +82,11 @@ class CampaignPanel(QWidget):
             bracket = "–".join(
                 look.text(end, "heat_flux", unit=False) for end in found.get("bracket_w_m2") or ()
             )
-            waiting = "begun" if test in begun else "waiting"
-            outcome = wording.outcome(found) if found else waiting
+            outcome, mark = "waiting", ""
+            if attempt := attempts.get(test):
+                lacking = "damaged" if lost_result(attempt, feed.reader.damage) else "begun"
+                mark = "SIMULATED: " * feed.simulated_among_measured(attempt)
+                outcome = mark + (wording.outcome(found) if found else lacking)
             cells = (
                 str(test + 1),
                 look.text(flux, "mass_flux", unit=False),
@@ -97,7 +98,9 @@ class CampaignPanel(QWidget):
             rows.append((cells, RED if found.get("outcome") == "fault" else None))
             across = found.get("inlet_subcooling_k" if self._pool else "mass_flux_kg_m2_s")
             if found.get("chf_w_m2") and across is not None:
-                name = wording.series_name(None if self._pool else inlet, pressure, look.text)
+                name = mark + wording.series_name(
+                    None if self._pool else inlet, pressure, look.text
+                )
                 series.setdefault(name, []).append(
                     (across, found["chf_w_m2"], found["uncertainty_w_m2"])
                 )

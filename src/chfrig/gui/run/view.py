@@ -7,6 +7,7 @@ from PySide6.QtCore import QByteArray, Qt
 from PySide6.QtWidgets import QSplitter, QTabWidget, QWidget
 
 from chfrig.analysis.stored_run import Attempt
+from chfrig.errors import InputError
 from chfrig.gui.feed import Feed
 from chfrig.gui.heaters import Heaters
 from chfrig.gui.look import Look
@@ -81,6 +82,15 @@ class RunView(QWidget):
         return mine[-1] if mine else None
 
     def refresh(self) -> None:
+        """Points and traces are read only as they are shown, so damage may first be met here."""
+        try:
+            self._refresh()
+        except Exception as error:
+            if not isinstance(explained := self.feed.reader.explain(error), InputError):
+                raise
+            self.feed.contact.complaints.put(str(explained))
+
+    def _refresh(self) -> None:
         feed, attempt = self.feed, self.attempt
         self.header.refresh(attempt)
         if not self.isVisible() and self._drawn:

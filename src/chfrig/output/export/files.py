@@ -47,7 +47,9 @@ def export_run(run: StoredRun, out: Path, force: bool) -> dict[str, Any]:
         _swap_in(folder, claimed)
     return {
         "files": [str(file.resolve()) for file in (*files, beside)],
-        "simulated": run.reader.synthetic,
+        "simulated": run.reader.provenance.synthetic,
+        "sessions": run.reader.provenance.listed(),
+        "warnings": run.warnings,
         "tables": {
             name: {"file": str(places[name].resolve()), "rows": n} for name, n in rows.items()
         },
@@ -99,19 +101,24 @@ def _swap_in(folder: Path, paths: Sequence[Path]) -> None:
 
 
 def _about(run: StoredRun) -> dict[str, Any]:
-    return {
+    provenance = run.reader.provenance
+    about = {
         "software": f"chfrig {__version__}",
         "rig": run.setup.rig.rig.name,
         "started": run.reader.meta["started"],
-        "simulated": run.reader.synthetic,
+        "simulated": provenance.synthetic,
     }
+    if provenance.mixed:
+        about["simulated_in_part"] = provenance.in_words()
+    return about | ({"damage": " ".join(run.warnings)} if run.warnings else {})
 
 
 def _setup(run: StoredRun) -> dict[str, Any]:
     reader, corrected = run.reader, run.corrected_rig
     recorded = {key: reader.meta.get(key) for key in ("software", "instruments", "simulation")}
     return _about(run) | {
-        "emulated": reader.emulated,
+        "emulated": reader.provenance.emulated,
+        "sessions": reader.provenance.listed(),
         "metadata": run.setup.metadata,
         "run_file": reader.path.name,
         "recorded_with": recorded,

@@ -21,17 +21,19 @@ _PLACE = (
 )
 
 
-def points_table(run: StoredRun, simulated: bool) -> Table:
+def points_table(run: StoredRun) -> Table:
     rows, tries = [], Counter[int]()
     for attempt in run.attempts:
         tries[attempt.test] += 1
         result = attempt.result
         chf_time = result.point_time if result and result.outcome == "chf" else None
-        for step, reduced in enumerate(run.reduced(attempt), 1):
+        lost, simulated = run.lost_points(attempt), run.is_synthetic(attempt)
+        for count, reduced in enumerate(run.reduced(attempt), 1):
+            step = count + sum(0 <= time < reduced.point.time for time in lost)
             place = (attempt.test + 1, tries[attempt.test], step, reduced.point.time == chf_time)
-            rows.append([*place, *(value for _, value in _cells(run, reduced))])
+            rows.append([*place, *(value for _, value in _cells(run, reduced)), simulated])
     fields = [*_PLACE, *(field for field, _ in _cells(run, None))]
-    return table_of_rows("points", fields, rows, simulated)
+    return table_of_rows("points", fields, rows)
 
 
 def _cells(run: StoredRun, reduced: Reduction | None) -> Iterator[Cell]:

@@ -28,12 +28,11 @@ CLOCK = Field("clock_time", "UTC", datetime)
 
 @dataclass(frozen=True)
 class Table:
-    """`blocks` gives a sequence for each field. The column `simulated` is added to them."""
+    """`blocks` gives a sequence for each field, and a last one for the column `simulated`."""
 
     name: str
     own_fields: Sequence[Field]
     blocks: Callable[[], Iterable[Sequence[Any]]]
-    simulated: bool
 
     @property
     def fields(self) -> list[Field]:
@@ -51,20 +50,18 @@ class Table:
         """Arrow record batches, with null for whatever is missing."""
         fields, schema = self.fields, self.schema
         for block in self.blocks():
-            columns = [*block, np.full(len(block[0]), self.simulated)]
-            arrays = [_array(field, cells) for field, cells in zip(fields, columns, strict=True)]
+            arrays = [_array(field, cells) for field, cells in zip(fields, block, strict=True)]
             yield pa.record_batch(arrays, schema=schema)
 
 
-def table_of_rows(
-    name: str, fields: Sequence[Field], rows: Sequence[Sequence[Any]], simulated: bool
-) -> Table:
+def table_of_rows(name: str, fields: Sequence[Field], rows: Sequence[Sequence[Any]]) -> Table:
+    """Each row ends with whether it is simulated."""
     unique: dict[str, Field] = {}
     for field in fields:
         free = free_name(field.name, unique)
         unique[free] = field._replace(name=free)
     blocks = [list(zip(*rows, strict=True))] if rows else []
-    return Table(name, list(unique.values()), lambda: blocks, simulated)
+    return Table(name, list(unique.values()), lambda: blocks)
 
 
 def free_name(name: str, taken: Collection[str]) -> str:

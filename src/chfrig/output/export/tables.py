@@ -10,10 +10,11 @@ from chfrig.boiling import Section
 from chfrig.output.export.points import points_table
 from chfrig.output.export.table import CLOCK, Field, Table, free_name, table_of_rows
 from chfrig.output.wording import basis, expanded_uncertainty
+from chfrig.protocols.journal import Event
+from chfrig.protocols.reasons import EventKind
 from chfrig.rig.config.section import rakes_of
 from chfrig.rig.config.setup import Setup
 from chfrig.rig.runfile.as_log import shown, unit_of
-from chfrig.rig.runfile.reader import RunReader, TraceReader
 
 TABLES = ("readings", "points", "results", "events", "traces")
 BATCH_CELLS = 500_000
@@ -75,46 +76,39 @@ _EVENTS = (
 
 def build_tables(run: StoredRun) -> list[Table]:
     """In the order of TABLES, less the traces if there are none. Use them while `run` is open."""
-    reader, simulated = run.reader, run.reader.synthetic
-    tables = [
-        _series("readings", RunReader, run, set(reader.groups), simulated),
-        points_table(run, simulated),
-        _results(run, simulated),
-        _events(run, simulated),
-    ]
-    with TraceReader(reader.path) as traces:
-        if traced := traces.traced() & set(reader.groups):
-            tables.append(_series("traces", TraceReader, run, traced, simulated))
+    run.reader.check()  # so that all damage is known before anything is written
+    readings = _series("readings", run, set(run.reader.groups))
+    tables = [readings, points_table(run), _results(run), _events(run)]
+    if traced := run.reader.traced():
+        tables.append(_series("traces", run, traced))
     return tables
 
 
-def _series(
-    name: str, opener: type[RunReader], stored: StoredRun, sources: set[str], simulated: bool
-) -> Table:
+def _series(name: str, stored: StoredRun, sources: set[str]) -> Table:
     run = stored.reader
     channels = [channel for channel in run.channels if channel.source in sources]
     names, most = [channel.name for channel in channels], BATCH_CELLS // (len(channels) + 1)
     fields = [Field(channel.name, unit_of(channel.kind)) for channel in channels]
 
     def blocks() -> Iterator[list[Any]]:
-        with opener(run.path) as reader:
-            for times, values in reader.merged(names):
-                for start in range(0, len(times), most):
-                    rows = slice(start, start + most)
-                    cells = shown(values[rows], channels).T
-                    yield [times[rows], *cells, stored.epoch + times[rows]]
+        for times, values in run.merged(names, traces=name == "traces"):
+            for start in range(0, len(times), most):
+                rows = slice(start, start + most)
+                cells, at = shown(values[rows], channels).T, times[rows]
+                yield [at, *cells, stored.epoch + at, run.provenance.synthetic_among(at)]
 
     clock = CLOCK._replace(name=free_name(CLOCK.name, names))
-    return Table(name, [Field("time", "s"), *fields, clock], blocks, simulated)
+    return Table(name, [Field("time", "s"), *fields, clock], blocks)
 
 
-def _results(run: StoredRun, simulated: bool) -> Table:
+def _results(run: StoredRun) -> Table:
     setup, sizes = run.setup, _sizes(run.setup.section)
     own = _own_fields(setup)
     fields = [*_RESULTS.values(), Field("rig", kind=str), Field("fluid", kind=str)]
     rows = []
-    ends = {each.test + 1: each.result.ended for each in run.attempts if each.result}
-    for summary in run.summaries:
+    for _, attempt in sorted(run.standing.items()):
+        if not (attempt.result and (summary := attempt.summary)):
+            continue
         low, high = summary["bracket_w_m2"] or (None, None)
         flat = summary | {"low": low, "high": high, "flags": " ".join(summary["flags"])}
         met = (summary.get("criteria", {}).get(name, {}) for name in ("gradient", "excursion"))
@@ -124,13 +118,13 @@ def _results(run: StoredRun, simulated: bool) -> Table:
             *(m.get("chf_w_m2") for m in met),
         ]
         about = [setup.rig.rig.name, setup.fluid.name, *sizes.values()]
-        rest = [*_doubts(summary), run.epoch + ends[summary["test"]]]
+        rest = [*_doubts(summary), run.epoch + attempt.result.ended]
         rest += [*(value(summary) for _, value in own), *setup.metadata.values()]
-        rows.append([*map(flat.get, _RESULTS), *about, *how, *rest])
+        rows.append([*map(flat.get, _RESULTS), *about, *how, *rest, run.is_synthetic(attempt)])
     fields += [*(Field(name, "m") for name in sizes), *_HOW_FOUND, *_DOUBTS.values(), CLOCK]
     fields += [field for field, _ in own]
     fields += [Field(f"metadata_{key}", kind=str) for key in setup.metadata]
-    return table_of_rows("results", fields, rows, simulated)
+    return table_of_rows("results", fields, rows)
 
 
 def _doubts(summary: Mapping[str, Any]) -> Iterator[Any]:
@@ -175,7 +169,11 @@ def _of_rake(rake: str, key: str, summary: Mapping[str, Any]) -> Any:
     return summary.get("rakes", {}).get(rake, {}).get(key)
 
 
-def _events(run: StoredRun, simulated: bool) -> Table:
+def _events(run: StoredRun) -> Table:
+    """The warnings of damage come last, so that a workbook on its own still holds them."""
+    provenance, events = run.reader.provenance, run.reader.events()
+    end = events[-1].time if events else 0.0
+    events += [Event(end, EventKind.WARNING, text) for text in run.warnings]
     rows = [
         (
             event.time,
@@ -184,7 +182,8 @@ def _events(run: StoredRun, simulated: bool) -> Table:
             event.text,
             json.dumps(event.data) if event.data else None,
             run.epoch + event.time,
+            provenance.synthetic_at(event.time),
         )
-        for event in run.reader.events()
+        for event in events
     ]
-    return table_of_rows("events", _EVENTS, rows, simulated)
+    return table_of_rows("events", _EVENTS, rows)

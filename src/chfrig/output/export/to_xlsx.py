@@ -25,7 +25,7 @@ def write(path: Path, tables: Sequence[Table], about: Mapping[str, Any]) -> dict
     for table in tables:  # counting is far faster than writing, so a long table is refused first
         for rows in accumulate(len(block[0]) for block in table.blocks()):
             _check_rows(table, rows)
-    title = "SIMULATED run" if about["simulated"] else ""
+    title = about.get("simulated_in_part", "SIMULATED run" if about["simulated"] else "")
     options = {"constant_memory": True, "use_zip64": True, "tmpdir": str(path.parent)}
     options |= {"remove_timezone": True, "default_date_format": "yyyy-mm-dd hh:mm:ss.000"}
     try:

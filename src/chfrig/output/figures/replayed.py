@@ -74,6 +74,11 @@ def replay_figure(log: Log, columns: Columns, replayed: Replayed, simulated: boo
             envelope(stack[1], (ends, low / scale, high / scale), -1, color="0.25")
         for axes in stack:
             _events(axes, replayed, zero, (-np.inf, np.inf) if entire else (ends.min(), ends.max()))
+            for start, end in columns.gaps(log):  # no line may cross what is damaged
+                if (first := max(start - zero, ends.min())) < (last := min(end - zero, ends.max())):
+                    axes.axvspan(
+                        first, last, facecolor="white", edgecolor="0.8", hatch="/", zorder=3
+                    )
             axes.margins(x=0.02)
             axes.grid(alpha=0.3)
             axes.locator_params(axis="x", nbins=6 if entire else 5)

@@ -20,6 +20,7 @@ class PlottedTrial:
 
     run: StoredRun
     name: str  # of its run in a legend; runs with the same name are drawn as one
+    synthetic: bool
     number: int  # from 1
     summary: Mapping[str, Any]  # empty if it broke off
     conditions: Conditions
@@ -35,8 +36,8 @@ class PlottedTrial:
         return self.summary.get("chf_basis") == "crossing"
 
     def origin(self, channel: str = "", flags: Sequence[str] = ()) -> Origin:
-        reader = self.run.reader
-        return Origin(str(reader.path), self.number, reader.synthetic, channel, " ".join(flags))
+        path = str(self.run.reader.path)
+        return Origin(path, self.number, self.synthetic, channel, " ".join(flags))
 
 
 class Held(NamedTuple):
@@ -134,7 +135,12 @@ def each_apart(
 def run_names(runs: Sequence[StoredRun]) -> list[str]:
     """Runs of one rig that repeat no conditions are one campaign, and so share a name."""
     rigs: list[Hashable] = [
-        (run.setup.rig.rig.name, run.setup.fluid.name, run.setup.section, run.reader.synthetic)
+        (
+            run.setup.rig.rig.name,
+            run.setup.fluid.name,
+            run.setup.section,
+            run.reader.provenance.mark,
+        )
         for run in runs
     ]
     tests = [

@@ -6,15 +6,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from chfrig.analysis.stored_run import Attempt, StoredRun
+from chfrig.analysis.stored_run import Attempt, StoredRun, lost_result
 from chfrig.boiling import Prediction
 from chfrig.formats.units import CELSIUS
 from chfrig.output.figures.trials import PlottedTrial
 from chfrig.output.landmarks import predicted
 from chfrig.output.report.budget import Budget, budget
-from chfrig.protocols.journal import Event
 from chfrig.protocols.plan import Conditions
-from chfrig.protocols.reasons import EventKind
 from chfrig.rig.results import Reduction
 
 
@@ -32,16 +30,28 @@ class Chapter:
     predictions: Mapping[str, Prediction]
     end: float  # of the power, or of the readings if the test broke off
     pool: bool
+    synthetic: bool
+    damaged: bool  # it had a result, which cannot be given
 
     @property
     def summary(self) -> Mapping[str, Any]:
         return self.attempt.summary or {}
 
-    def trial(self, run: StoredRun, name: str = "") -> PlottedTrial:
-        """What its figures are drawn from."""
+    @property
+    def no_outcome(self) -> str:
+        """The word for a test without a summary."""
+        return "damaged" if self.damaged else "unfinished"
+
+    def trial(self, run: StoredRun, name: str = "", beside_measured: bool = False) -> PlottedTrial:
+        """What its figures are drawn from. A simulated test never joins a measured one's series."""
+        if self.synthetic and (beside_measured or run.reader.provenance.mixed):
+            name = f"{name} (simulated)" if name else "simulated"
+        elif run.reader.provenance.mixed:
+            name = name or "measured"
         return PlottedTrial(
             run=run,
             name=name,
+            synthetic=self.synthetic,
             number=self.attempt.test + 1,
             summary=self.summary,
             conditions=self.conditions,
@@ -54,11 +64,9 @@ class Chapter:
 
 
 def chapters(run: StoredRun) -> list[Chapter]:
-    events, setup = run.reader.events(), run.setup
+    setup = run.setup
     tries = Counter(attempt.test for attempt in run.attempts)
-    # The last attempt that ended stands, as in `--json`; failing that, the last.
-    standing = {attempt.test: attempt for attempt in run.attempts}
-    standing |= {attempt.test: attempt for attempt in run.attempts if attempt.summary}
+    standing, mixed = run.standing, run.reader.provenance.mixed
     found: list[Chapter] = []
     seen: Counter[int] = Counter()
     for attempt in run.attempts:
@@ -70,9 +78,10 @@ def chapters(run: StoredRun) -> list[Chapter]:
         conditions = _measured(summary) if summary else run.recorded_setup.plan.tests[test]
         tripped = [w.name for w in setup.plan.walls if chf and result and w.name == result.channel]
         since = points[-1].time if points else start
+        synthetic = run.is_synthetic(attempt)
         chapter = Chapter(
             attempt=attempt,
-            title=f"Test {test + 1}{again}",
+            title=f"Test {test + 1}{again}" + ", SIMULATED" * (mixed and synthetic),
             slug=f"test-{test + 1:02}" + again.replace(",", "").replace(" ", "-"),
             superseded=standing[test] is not attempt,
             conditions=conditions,
@@ -83,8 +92,10 @@ def chapters(run: StoredRun) -> list[Chapter]:
             predictions=predicted(setup, conditions, (summary or {}).get("inlet_quality"))
             if chf
             else {},
-            end=result.ended if result else _last_reading(run, events, since),
+            end=result.ended if result else _last_reading(run, since),
             pool=setup.section.is_pool,
+            synthetic=synthetic,
+            damaged=not summary if result else lost_result(attempt, run.reader.damage),
         )
         found.append(chapter)
     return found
@@ -99,11 +110,9 @@ def _measured(summary: Mapping[str, Any]) -> Conditions:
     )
 
 
-def _last_reading(run: StoredRun, events: list[Event], since: float) -> float:
+def _last_reading(run: StoredRun, since: float) -> float:
     """Of the stretch of the run that holds `since`, which a resume ends."""
-    resumes = (
-        e.time for e in events if e.kind == EventKind.OPERATOR and e.text.startswith("resumed with")
-    )
+    resumes = (session.time for session in run.reader.provenance.sessions)
     limit = next((time for time in resumes if time > since), math.inf)
     last = since
     for block in run.reader.readings(run.recorded_setup.plan.walls[0].source, since=since):

@@ -18,11 +18,13 @@ from chfrig.output.report.pictures import Gallery
 
 SIGNATURE = b'<meta name="generator" content="chfrig report">'
 UNFINISHED = "No result: the run broke off in this test, or is still going"
+DAMAGED = "No result can be given: the run file is damaged"
 
 
 def write_report(run: StoredRun, out: Path, figures: Path | None = None) -> dict[str, Any]:
     """Returns what `--json` gives."""
     _check_destination(out, run.reader.path)
+    run.reader.check()
     found = chapters(run)
     standing = sorted((c for c in found if not c.superseded), key=lambda c: c.attempt.test)
     if figures:
@@ -35,7 +37,8 @@ def write_report(run: StoredRun, out: Path, figures: Path | None = None) -> dict
         "report_file": str(out.resolve()),
         "figure_files": [str(path.resolve()) for path in gallery.saved],
         "simulated": run.reader.simulated,
-        "emulated": run.reader.emulated,
+        "emulated": run.reader.provenance.emulated,
+        "warnings": run.warnings,
         "tests": [
             {**c.summary, "uncertainty_budget_w_m2": c.budget and c.budget._asdict()}
             for c in standing
@@ -72,7 +75,7 @@ def _render(
 
 def _tally(standing: Sequence[Chapter], planned: int) -> str:
     counts = Counter(
-        wording.OUTCOMES[c.summary["outcome"]] if c.summary else "unfinished" for c in standing
+        wording.OUTCOMES[c.summary["outcome"]] if c.summary else c.no_outcome for c in standing
     )
     counts["not begun"] = planned - len(standing)
     parts = ", ".join(f"{count} {name}" for name, count in counts.items() if count)
@@ -80,7 +83,8 @@ def _tally(standing: Sequence[Chapter], planned: int) -> str:
 
 
 def _headline(chapter: Chapter) -> str:
-    return wording.headline(chapter.summary) if chapter.summary else UNFINISHED
+    missing = DAMAGED if chapter.damaged else UNFINISHED
+    return wording.headline(chapter.summary) if chapter.summary else missing
 
 
 def _where(chapter: Chapter) -> str:

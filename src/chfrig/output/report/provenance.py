@@ -8,6 +8,7 @@ from chfrig.analysis.stored_run import StoredRun
 from chfrig.boiling.fluids.fluid import estimates
 from chfrig.formats.units import KINDS, from_si
 from chfrig.output.report.tables import Grid, table
+from chfrig.output.wording import clock
 from chfrig.rig.config.setup import Setup
 from chfrig.rig.config.sources import Sources
 from chfrig.rig.run.section_notes import describe_section
@@ -117,8 +118,11 @@ def origins(run: StoredRun) -> Iterator[Line]:
     yield "Started", meta["started"]
     yield "Recorded with", ", ".join(f"{name} {v}" for name, v in meta["software"].items())
     yield "Reported with", f"chfrig {__version__}"
-    for name, identity in meta.get("instruments", {}).items():
-        yield f"Instrument {name}", identity
+    for number, session in enumerate(run.reader.provenance.sessions):
+        if number:
+            yield "Resumed", f"At {clock(session.time)}" + ", on emulators" * session.emulated
+        for name, identity in session.instruments.items():
+            yield f"Instrument {name}", identity
     if simulation := meta["simulation"]:
         yield (
             "Simulation",

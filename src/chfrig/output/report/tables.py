@@ -132,7 +132,7 @@ def _result(chapter: Chapter) -> Row:
     on_wall = summary.get("wall_chf_w_m2")
     return {
         "Test": _number(chapter),
-        "Outcome": outcome(summary) if summary else "unfinished",
+        "Outcome": outcome(summary) if summary else chapter.no_outcome,
         "G\nkg/(m²·s)": _fixed(mass_flux, 0),
         "Pool\n°C" if chapter.pool else "Inlet\n°C": _fixed(inlet and inlet - CELSIUS, 1),
         "Inlet\nquality": _fixed(summary.get("inlet_quality"), 3),

@@ -1,7 +1,7 @@
 """Going on with a stored campaign: by which files, and with whose consent."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path, PureWindowsPath
@@ -9,6 +9,7 @@ from typing import Any
 
 from chfrig.drivers.catalogue import CATALOGUE
 from chfrig.errors import InputError
+from chfrig.protocols.sequence.campaign import is_finished
 from chfrig.rig.config.differences import differences, unsafe_to_change
 from chfrig.rig.config.setup import Setup, build_setup
 from chfrig.rig.config.sources import Sources, read_sources
@@ -27,10 +28,16 @@ def resumed(
     rig: str | None = None,
     agrees: Callable[[str], bool] = lambda question: False,
     attended: bool = False,
+    in_words: Callable[[Mapping[str, Any]], object] = dict,
 ) -> Session:
-    """Nothing that the file names is imported or run unless the user `agrees`, or says `yes`."""
+    """Nothing that the file names is imported or run unless the user `agrees`, or says `yes`.
+
+    Each stored summary is put `in_words` now, so that a damaged one fails before the run does.
+    """
     with RunReader(path) as run:
-        run.check()
+        _refuse_damage(run)
+        for _, summary in run.results():
+            in_words(summary)
         stored, simulated, start = run.latest_sources, None, run.last_time() + 1
         if table := run.meta.get("reduced_from"):
             raise InputError(
@@ -51,7 +58,8 @@ def resumed(
         else:  # the run's clock goes on through the break
             began = datetime.fromisoformat(run.meta["started"]).timestamp()
             start = max(start, time.time() - began)
-        past = Past(run.results(), start, edits, takes_rig=bool(rig and edits))
+        sessions = [each for each in run.provenance.sessions if each.time < start]
+        past = Past(run.results(), start, edits, bool(rig and edits), sessions)
     code = list(_stored_code(setup, run.simulated, own_rig=bool(rig)))
     if code and not yes:
         folder = setup.sources.folder or "."
@@ -61,6 +69,18 @@ def resumed(
             raise InputError(f"{question}\nNothing was run. If you trust it, add --yes.")
     watch = Watch(attended=True, starts=True) if attended else None
     return Session(setup, path, simulated, yes, past, watch)
+
+
+def _refuse_damage(run: RunReader) -> None:
+    """What is lost may be a crisis that the section has been through. The reader names it."""
+    run.check(pages=True)
+    if run.warnings:
+        done = sorted({result.test + 1 for result, _ in run.results() if is_finished(result)})
+        raise InputError(
+            f"A damaged file is not added to, and nothing was powered. Resume a sound copy of "
+            f"{run.path.name}, or start a new run for the tests that are left. Tests known to be "
+            f"finished: {', '.join(map(str, done)) or 'none'}."
+        )
 
 
 def _stored_code(setup: Setup, simulated: bool, own_rig: bool) -> Iterator[str]:

@@ -36,7 +36,7 @@ from chfrig.rig.run.precheck import (
 )
 from chfrig.rig.run.runner import Observer, Runner
 from chfrig.rig.run.timing import TimedLink, too_slow, would_fall_silent
-from chfrig.rig.runfile.format import is_emulated
+from chfrig.rig.runfile.provenance import RESUMED, SessionOrigin, origin
 from chfrig.rig.runfile.recorder import Recorder
 from chfrig.rig.runfile.writer import Finished, RunWriter, claim
 from chfrig.rig.signals import stopping_on_signals
@@ -63,6 +63,7 @@ class Past(NamedTuple):
     resumed_at: float
     edits: Sequence[str] = ()  # of its files, since they were stored
     takes_rig: bool = False
+    sessions: Sequence[SessionOrigin] = ()
 
 
 def describe(setup: Setup, simulated: Simulated | None) -> dict[str, Any]:
@@ -135,14 +136,17 @@ class Session:
                 link = self._connect(upcoming.conditions, stack, undo)
                 meta = describe(setup, self.simulated) | {"instruments": self._identities()}
                 writer = RunWriter(self.path, None if past else meta)
+                session = origin(past.resumed_at if past else 0.0, meta["instruments"])
+                if past:
+                    writer.note_sessions([*past.sessions, session])
                 if past and past.takes_rig:
                     writer.note_rig(past.resumed_at, meta["sources"])
                 recorder = Recorder(writer, meta)
                 stack.callback(recorder.close)
                 questions = [] if self._watch else self._questions(setup)
                 runner = self._runner(link, recorder, questions, results, observers, stack)
-                runner.now = past.resumed_at if past else 0.0
-                runner.emulated = is_emulated(meta)
+                runner.now = session.time
+                runner.emulated = session.emulated
                 server = ControlServer(
                     "runner", setup.rig.rig.name, str(self.path.resolve()), partial(_answer, runner)
                 )
@@ -286,7 +290,7 @@ class Session:
         """The pre-run check, as the run's first events."""
         lines = [(EventKind.INSTRUMENT, f"{name}: {it}") for name, it in self._identities().items()]
         if self._past:
-            lines.append((EventKind.OPERATOR, f"resumed with chfrig {__version__}"))
+            lines.append((EventKind.OPERATOR, f"{RESUMED} {__version__}"))
         if not self._watch:
             lines.append((EventKind.PROCEDURE, procedure(self.setup)))
         warnings = [*self._obstacles, *cautions(self.setup, self._instruments)]

@@ -37,7 +37,17 @@ class RunSource:
 
 
 def as_log(run: RunReader) -> Log:
-    return Log(run.path, RunSource(run))
+    run.check()
+    log = Log(run.path, RunSource(run))
+    log.warnings += run.warnings
+    log.notes += run.notes()
+    for column, channel in zip(log.columns, run.channels, strict=True):
+        for each in run.damage:
+            if (each.table, each.name) == ("readings", channel.source):
+                # A value that stands until it is changed is unknown from then on.
+                end = each.end if channel.period else None
+                log.damaged.setdefault(column, []).append((each.start or 0.0, end or np.inf))
+    return log
 
 
 def summarise_run(run: RunReader) -> dict[str, Any]:

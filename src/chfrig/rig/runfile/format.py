@@ -1,27 +1,26 @@
 """The tables of a run file, and how records are stored in them. docs/run-file.md describes it."""
 
 import json
-from collections.abc import Mapping
 from dataclasses import asdict
 from datetime import datetime
 from itertools import chain, count
 from pathlib import Path
 from typing import Any
 
-from chfrig.drivers.catalogue import EMULATOR_MARK
 from chfrig.protocols.detection.steady import Stats
 from chfrig.protocols.journal import Point, Result, Sighting
 from chfrig.protocols.plan import Conditions
 from chfrig.protocols.reasons import Flag, Reason
 
-VERSION = 2
+VERSION = 3
 APPLICATION_ID = 0x43484652  # "CHFR"
 SUFFIX = ".chf"
+PAGE_SIZES = (4096, 65536)  # SQLite's usual, and a fast rig's
 ROW = "<f8"  # a block is rows of these: the time, then each of its source's channels
 
+# The tables that every format has.
 SCHEMA = f"""
 PRAGMA application_id = {APPLICATION_ID};
-PRAGMA user_version = {VERSION};
 CREATE TABLE meta (key TEXT PRIMARY KEY, value TEXT NOT NULL);
 CREATE TABLE readings (
     source TEXT NOT NULL, first_row INTEGER NOT NULL, rows INTEGER NOT NULL,
@@ -43,17 +42,14 @@ def default_path(rig: str, simulated: bool) -> Path:
     return next(path for name in names if not (path := Path(name + SUFFIX)).exists())
 
 
-def is_emulated(meta: Mapping[str, Any]) -> bool:
-    """Whether any of a run's instruments was one of chfrig's own emulators."""
-    return any(EMULATOR_MARK in identity for identity in meta.get("instruments", {}).values())
-
-
 def is_run_file(path: Path) -> bool:
+    """Either of its marks will do, since the other may be damaged."""
     try:
         with path.open("rb") as file:
-            return file.read(16) == b"SQLite format 3\0"
+            head = file.read(72)
     except OSError:
         return False
+    return head[:16] == b"SQLite format 3\0" or (head[68:] == b"CHFR" and b"\0" in head)
 
 
 def names_a_run(target: str) -> bool:

@@ -1,25 +1,29 @@
 """Reads a run file, finished or still growing, without ever altering it."""
 
 import json
-import os
-import sqlite3
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from chfrig.boiling.errors import PhysicsError
 from chfrig.errors import InputError
 from chfrig.protocols.journal import Event, Point
 from chfrig.protocols.readings import Array, Block
 from chfrig.protocols.reasons import EventKind
 from chfrig.rig.config.sources import Sources
 from chfrig.rig.runfile import format as run_format
+from chfrig.rig.runfile.checksums import MALFORMED, Row
+from chfrig.rig.runfile.damage import Damage
+from chfrig.rig.runfile.database import RunDatabase
+from chfrig.rig.runfile.provenance import RESUMED, Provenance, provenance_of
 from chfrig.rig.runfile.writer import Finished
-from chfrig.system import database_uri
 
 BATCH_BYTES = 2_000_000
+LATEST_TIME = 1e10  # s; a run would have to last three centuries
 
 
 class StoredChannel(NamedTuple):
@@ -31,22 +35,11 @@ class StoredChannel(NamedTuple):
 
 
 class RunReader:
+    """Whatever is damaged is left out. Ask for `warnings` last: they come as it is read."""
+
     def __init__(self, path: Path) -> None:
         self.path = path
-        if not path.is_file():
-            raise InputError(f"{path} does not exist, or is not a file.")
-        if not run_format.is_run_file(path):
-            raise InputError(f"{path} is not a chfrig run file, or its start is damaged.")
-        with path.open("rb") as file:
-            logged = file.read(19)[18:] == b"\2"  # its header says that SQLite keeps a log for it
-        log = Path(f"{path}-wal")
-        self._lacks_log = logged and not (log.exists() and log.stat().st_size)
-        self._copy_both = f"Copy it again, together with {log.name} from beside the original."
-        with self._refusing_damage():
-            uri = f"{database_uri(path.resolve())}?mode=ro"
-            if self._lacks_log and not os.access(path.parent, os.W_OK):
-                uri += "&immutable=1"  # or SQLite would have to make a log beside it
-            self._db = sqlite3.connect(uri, uri=True, check_same_thread=False)
+        self._db = RunDatabase(path)
         try:
             self._read_header()
         except InputError:
@@ -54,21 +47,9 @@ class RunReader:
             raise
 
     def _read_header(self) -> None:
-        if self._rows("PRAGMA application_id")[0][0] != run_format.APPLICATION_ID:
-            if self._lacks_log:
-                raise InputError(f"{self.path} holds nothing of its run. {self._copy_both}")
-            raise InputError(f"{self.path} is a database, but not a chfrig run file.")
-        self.version: int = self._rows("PRAGMA user_version")[0][0]
-        if self.version > run_format.VERSION:
-            raise InputError(
-                f"{self.path} has format {self.version}, and this chfrig reads up to {run_format.VERSION}. "
-                "Upgrade chfrig to open it."
-            )
         with self._refusing_damage():
-            rows = self._rows("SELECT * FROM meta")
-            self.meta: dict[str, Any] = {key: json.loads(value) for key, value in rows}
+            self.meta: dict[str, Any] = {key: json.loads(text) for key, text in self._rows("meta")}
             self.simulated: bool = self.meta["simulated"]
-            self.emulated = run_format.is_emulated(self.meta)
             self.sources = Sources.stored(self.meta["sources"])
             resumed = [each["sources"] for each in self.meta.get("resumed_by", ())]
             self.latest_sources = Sources.stored(resumed[-1]) if resumed else self.sources
@@ -76,108 +57,155 @@ class RunReader:
         self.groups: dict[str, list[StoredChannel]] = {}
         for channel in self.channels:
             self.groups.setdefault(channel.source, []).append(channel)
+        # `reduce` stores its events last, together with its points.
+        table = self.meta.get("reduced_from")
+        if table and not self._db.figure("events", "COUNT(*)") and not self.warnings:
+            raise InputError(
+                f"{self.path} is incomplete: `reduce` was stopped before the end of {table}. "
+                "Delete it, and reduce the table again."
+            )
 
     @property
-    def synthetic(self) -> bool:
-        """Whether the readings came from the simulator, directly or through emulators."""
-        return self.simulated or self.emulated
+    def version(self) -> int:
+        return self._db.version
+
+    @property
+    def damage(self) -> list[Damage]:
+        return self._db.damage
+
+    @property
+    def warnings(self) -> list[str]:
+        return self._db.warnings
+
+    @cached_property
+    def provenance(self) -> Provenance:
+        """As it was when first asked for."""
+        return self.read_provenance()
+
+    def read_provenance(self) -> Provenance:
+        marked = [result.started for result, summary in self.results() if summary.get("emulated")]
+        query = "SELECT DISTINCT time FROM events WHERE kind = ? AND text LIKE ?"
+        resumes = self._db.unchecked(query, EventKind.OPERATOR, f"{RESUMED}%")
+        openings = [row for (time,) in resumes for row in self._rows("events", "{time} = ?", time)]
+        with self._refusing_damage():
+            return provenance_of(self.meta, self._events(openings), marked)
 
     def notes(self) -> list[str]:
-        last = self._rows("SELECT kind FROM events ORDER BY rowid DESC LIMIT 1")
-        if self._lacks_log and last != [(EventKind.END,)]:
-            return [
-                f"{self.path} breaks off. If it is a copy, its end may be missing. {self._copy_both}"
-            ]
-        return []
+        """All that the user should hear of the file itself, the warnings included."""
+        notes = []
+        if self._db.rolled_back:
+            notes.append(
+                f"A program was killed while it changed {self.path}. It is read as it was before "
+                f"that change. Keep {self.path.name}-journal beside it."
+            )
+        if self._db.lacks_log and [each.kind for each in self.events()[-1:]] != [EventKind.END]:
+            missing = "If it is a copy, its end may be missing."
+            notes.append(f"{self.path} breaks off. {missing} {self._db.copy_both}")
+        return [*self.warnings, *notes]
 
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *error: object) -> None:
+    def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
         self.close()
+        if error and (explained := self.explain(error)) is not error:
+            raise explained from error
+
+    def explain(self, error: BaseException) -> BaseException:
+        """An error that came of using what was read, with the damage that may be its cause."""
+        if isinstance(error, InputError):
+            return InputError("\n".join([*self.warnings, str(error)])) if self.warnings else error
+        if isinstance(error, PhysicsError) or self._db.has_checksums:
+            return error
+        if isinstance(error, MALFORMED):
+            return InputError(
+                f"{self.path} holds something that cannot be used ({error!r:.100}). It may be "
+                f"damaged, which a file of format {self.version} has no checksums to tell."
+            )
+        return error
 
     def close(self) -> None:
         self._db.close()
 
-    def check(self) -> None:
-        """Go through the whole file, as before adding to it."""
-        if self._rows("PRAGMA quick_check(1)")[0][0] != "ok":
-            raise self._damaged("its pages do not add up")
+    def check(self, pages: bool = False) -> None:
+        """Read all of it, so that the warnings are complete. With `pages`, as before adding to it."""
+        if pages:
+            self._db.check_pages()
+        self.events()
+        self.results()
+        self.points()
+        for source in self.groups:
+            for blocks in (self.readings(source), self.traces(source)):
+                for _ in blocks:
+                    pass
 
     def events(self, skip: int = 0) -> list[Event]:
-        with self._refusing_damage():
-            rows = self._rows("SELECT * FROM events WHERE rowid > ? ORDER BY rowid", skip)
-            return [
-                Event(time, EventKind(kind), text, test, json.loads(data))
-                for time, kind, text, test, data in rows
-            ]
+        return self._events(self._rows("events", "{number} > ?", skip))
 
-    def points(self, skip: int = 0) -> list[Point]:
-        with self._refusing_damage():
-            rows = self._rows("SELECT point FROM points WHERE rowid > ? ORDER BY rowid", skip)
-            return [run_format.point_from_json(text) for (text,) in rows]
+    def points(self) -> list[Point]:
+        return self._points(self._rows("points"))
 
     def count_points(self) -> int:
-        return int(self._rows("SELECT COALESCE(MAX(rowid), 0) FROM points")[0][0])
+        return int(self._db.figure("points", "COALESCE(MAX({number}), 0)"))
 
     def points_between(self, start: float, end: float, skip: int = 0) -> list[Point]:
-        query = (
-            "SELECT point FROM points WHERE time >= ? AND time < ? ORDER BY rowid LIMIT -1 OFFSET ?"
-        )
-        with self._refusing_damage():
-            rows = self._rows(query, start, end, skip)
-            return [run_format.point_from_json(text) for (text,) in rows]
+        return self._points(self._rows("points", "{time} >= ? AND {time} < ?", start, end)[skip:])
 
     def results(self, skip: int = 0) -> list[Finished]:
         """Every attempt at a test that came to an end, in order."""
         with self._refusing_damage():
-            rows = self._rows(
-                "SELECT result, summary FROM results ORDER BY rowid LIMIT -1 OFFSET ?", skip
-            )
             return [
                 Finished(run_format.result_from_json(result), json.loads(summary))
-                for result, summary in rows
+                for _, result, summary in self._rows("results")[skip:]
             ]
 
     def newest_result(self) -> object:
         """Something that differs whenever a result has been added or replaced."""
-        return self._rows("SELECT rowid, result FROM results ORDER BY rowid DESC LIMIT 1")
+        return self._db.unchecked("SELECT rowid, result FROM results ORDER BY rowid DESC LIMIT 1")
 
     def last_time(self) -> float:
-        query = "SELECT MAX(last_time) FROM readings UNION ALL SELECT MAX(time) FROM events"
-        return float(max(time or 0.0 for (time,) in self._rows(query)))
+        times = (self._db.figure(table, "MAX({time})") for table in ("readings", "events"))
+        with self._refusing_damage():
+            return max(float(time or 0.0) for time in times)
 
     def readings(self, source: str, skip: int = 0, since: float | None = None) -> Iterator[Block]:
         """A source's rows after the first `skip`; with `since`, from the block holding that time."""
-        start = (
-            "SELECT COALESCE(MAX(first_row), 0) FROM readings WHERE source = ? AND first_row <= ?"
-        )
-        first = self._rows(start, source, skip)[0][0]
-        if since is not None:
-            later = "SELECT MIN(first_row) FROM readings WHERE source = ? AND last_time >= ?"
-            skip = first = self._rows(later, source, since)[0][0]
-        query = "SELECT data FROM readings WHERE source = ? AND first_row >= ? ORDER BY first_row"
+        if since is None:
+            start = ("COALESCE(MAX({number}), 0)", "{name} = ? AND {number} <= ?", source, skip)
+            first = self._db.figure("readings", *start)
+        else:
+            later = ("MIN({number})", "{name} = ? AND {time} >= ?", source, since)
+            skip = first = self._db.figure("readings", *later)
         while first is not None:
-            # No query stays open between batches, so a slow reader never holds up the writer.
+            onward = ("{name} = ? AND {number} >= ?", source, first)
+            rows = self._db.rows("readings", *onward, most_bytes=BATCH_BYTES)
             with self._refusing_damage():
-                cursor, data = self._db.execute(query, (source, first)), bytearray()
-                for (part,) in cursor:
-                    data += part
-                    if len(data) >= BATCH_BYTES:
-                        break
-                cursor.close()
+                data = b"".join(row[-1] for row in rows)
                 block = self._block(source, data)
-            drop, first = max(skip - first, 0), first + len(block.times)
+                drop, first = max(skip - first, 0), first + len(block.times)
             if drop < len(block.times):
                 yield Block(source, block.times[drop:], block.values[drop:])
             if len(data) < BATCH_BYTES:
                 return
 
+    def traced(self) -> set[str]:
+        return {s for s in self.groups if self._db.figure("traces", "COUNT(*)", "{name} = ?", s)}
+
+    def traces(self, source: str, until: float = np.inf) -> Iterator[Block]:
+        """The full-rate samples of each trip whose trace begins by `until`."""
+        start = last = -np.inf
+        following = ("traces", "MIN({time})", "{name} = ? AND {time} > ? AND {time} <= ?", source)
+        while (start := self._db.figure(*following, start, until)) is not None:
+            for *_, data in self._rows("traces", "{name} = ? AND {time} = ?", source, start):
+                with self._refusing_damage():
+                    block = self._block(source, data)
+                if (new := block.times > last).any():  # the traces of two trips may overlap
+                    last = block.times[-1]
+                    yield Block(source, block.times[new], block.values[new])
+
     def between(self, source: str, start: float, end: float) -> Block:
         """A source's rows between two times: the full-rate samples where they were kept."""
-        query = "SELECT data FROM traces WHERE source = ? AND first_time <= ? ORDER BY first_time"
-        with self._refusing_damage():
-            traces = [self._block(source, data) for (data,) in self._rows(query, source, end)]
+        traces = list(self.traces(source, end))
         parts = [self._block(source, b""), *traces]
         for block in self.readings(source, since=start):
             untraced = np.ones(len(block.times), bool)
@@ -191,7 +219,7 @@ class RunReader:
         values = np.concatenate([part.values for part in parts])
         return Block(source, times[inside], values[rows[inside]])
 
-    def merged(self, names: Sequence[str]) -> Iterator[tuple[Array, Array]]:
+    def merged(self, names: Sequence[str], traces: bool = False) -> Iterator[tuple[Array, Array]]:
         """Times, and these channels side by side; NaN where one was not read at that time."""
         places = {
             source: [
@@ -199,10 +227,12 @@ class RunReader:
             ]
             for source, group in self.groups.items()
         }
-        streams = {source: self.readings(source) for source in places if places[source]}
+        read = self.traces if traces else self.readings
+        streams = {source: read(source) for source in places if places[source]}
         heads = {s: block for s, stream in streams.items() if (block := next(stream, None))}
         while heads:
-            until = min(block.times[-1] for block in heads.values())
+            # The block that ends first is used up, even if damage has put its times out of order.
+            until = min(block.times.max() for block in heads.values())
             counts = {s: int(np.searchsorted(b.times, until, "right")) for s, b in heads.items()}
             times = np.unique(np.concatenate([heads[s].times[:n] for s, n in counts.items()]))
             values = np.full((len(times), len(names)), np.nan)
@@ -216,13 +246,25 @@ class RunReader:
                     heads[source] = following
             yield times, values
 
-    def _block(self, source: str, data: bytes | bytearray) -> Block:
+    def _events(self, rows: list[Row]) -> list[Event]:
+        with self._refusing_damage():
+            return [
+                Event(float(time), EventKind(kind), text, test, json.loads(data))
+                for time, kind, text, test, data in rows
+            ]
+
+    def _points(self, rows: list[Row]) -> list[Point]:
+        with self._refusing_damage():
+            return [run_format.point_from_json(text) for *_, text in rows]
+
+    def _block(self, source: str, data: bytes) -> Block:
         rows = np.frombuffer(data, run_format.ROW).reshape(-1, 1 + len(self.groups[source]))
+        if not (np.abs(rows[:, 0]) < LATEST_TIME).all():
+            raise ValueError(f"a reading of {source} has an impossible time")
         return Block(source, rows[:, 0], rows[:, 1:])
 
-    def _rows(self, query: str, *values: object) -> list[Any]:
-        with self._refusing_damage():
-            return self._db.execute(query, values).fetchall()
+    def _rows(self, table: str, where: str = "1", *values: object) -> list[Row]:
+        return [row[1:] for row in self._db.rows(table, where, *values)]
 
     @contextmanager
     def _refusing_damage(self) -> Iterator[None]:
@@ -230,28 +272,5 @@ class RunReader:
             yield
         except InputError:
             raise
-        except (sqlite3.Error, ValueError, KeyError, TypeError, AttributeError) as error:
-            raise self._damaged(str(error)[:100]) from None
-
-    def _damaged(self, why: str) -> InputError:
-        return InputError(
-            f"{self.path} is damaged ({why}). It has not been altered. Copy it again, together "
-            f"with {self.path.name}-wal if there is one."
-        )
-
-
-class TraceReader(RunReader):
-    """Gives the full-rate samples in place of the readings, to be merged in the same way."""
-
-    def traced(self) -> set[str]:
-        return {source for (source,) in self._rows("SELECT DISTINCT source FROM traces")}
-
-    def readings(self, source: str, skip: int = 0, since: float | None = None) -> Iterator[Block]:
-        query, last = "SELECT rowid FROM traces WHERE source = ? ORDER BY first_time", -np.inf
-        for (row,) in self._rows(query, source):
-            with self._refusing_damage():
-                ((data,),) = self._rows("SELECT data FROM traces WHERE rowid = ?", row)
-                block = self._block(source, data)
-            if (new := block.times > last).any():  # the traces of two trips may overlap
-                last = block.times[-1]
-                yield Block(source, block.times[new], block.values[new])
+        except MALFORMED as error:
+            raise self._db.refusal(error) from None

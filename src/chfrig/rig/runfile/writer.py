@@ -2,8 +2,8 @@
 
 import json
 import sqlite3
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,12 +12,22 @@ import numpy as np
 from chfrig.errors import InputError
 from chfrig.protocols.journal import Event, Point, Result
 from chfrig.protocols.readings import Block
-from chfrig.rig.runfile.format import ROW, SCHEMA, VERSION, point_to_json, result_to_json
+from chfrig.rig.runfile.checksums import CHECKSUM_TABLES, SHAPES, checksum, listing_of
+from chfrig.rig.runfile.format import (
+    PAGE_SIZES,
+    ROW,
+    SCHEMA,
+    VERSION,
+    point_to_json,
+    result_to_json,
+)
+from chfrig.rig.runfile.provenance import SessionOrigin
 
 # A block is rewritten as it grows, up to this size, so that a day's run is few blocks.
 BLOCK_BYTES = 16_384
 READER_LEAVES_WITHIN = 3000  # ms
 FAST = 50_000  # values a second from which large pages pay; below it they only wear the disk
+_UNLIST_RESULT = "DELETE FROM checksums WHERE in_table = 'results' AND name = '' AND number = ?"
 
 
 class Finished(NamedTuple):
@@ -68,33 +78,32 @@ class RunWriter:
         self._interim: int | None = None
         self._open: dict[str, tuple[int, bytes]] = {}  # each source's growing block
         self._db = sqlite3.connect(path, check_same_thread=False, timeout=5)
-        try:
+        with self._refusing_failure():
             if meta is not None and _values_a_second(meta) > FAST:
-                self._db.execute("PRAGMA page_size = 65536")
+                self._db.execute(f"PRAGMA page_size = {PAGE_SIZES[-1]}")
             self._db.execute("PRAGMA journal_mode = WAL")
             self._db.execute("PRAGMA synchronous = FULL")  # a power cut loses no commit
-            if meta is not None:
-                self._db.executescript("BEGIN;" + SCHEMA)
-                rows = [(key, json.dumps(value)) for key, value in meta.items()]
-                self._db.executemany("INSERT INTO meta VALUES (?, ?)", rows)
-                self._db.commit()
-            else:  # the tables are the same in every format, but what is added is of this one
-                self._db.execute(f"PRAGMA user_version = {VERSION}")
+            # What has been replaced must not be found again when a damaged file is searched.
+            self._db.execute("PRAGMA secure_delete = ON")
+            self._db.executescript("BEGIN;" if meta is None else "BEGIN;" + SCHEMA)
+            if self._db.execute("PRAGMA user_version").fetchone()[0] < VERSION:
+                self._add_checksums()
+                self._put_meta({**(meta or {}), "format": VERSION})
+            self._db.commit()
             ends = "SELECT source, MAX(first_row + rows) FROM readings GROUP BY source"
             self._open = {source: (rows, b"") for source, rows in self._db.execute(ends)}
-        except sqlite3.Error as error:
-            self._db.close()
-            mend = "Free some space, or choose another place."
-            if error.sqlite_errorcode & 0xFF in (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED):
-                mend = "Another program is reading it: close that, and try again."
-            raise InputError(f"{path} cannot be written: {error}. {mend}") from None
 
     def note_rig(self, time: float, sources: Mapping[str, Any]) -> None:
         """The files by which a resumed run goes on. Those that it began with stay."""
-        with self._db:
+        with self._refusing_failure(), self._db:
             held = self._db.execute("SELECT value FROM meta WHERE key = 'resumed_by'").fetchone()
             rigs = [*(json.loads(held[0]) if held else ()), {"time": time, "sources": sources}]
-            self._db.execute("REPLACE INTO meta VALUES ('resumed_by', ?)", (json.dumps(rigs),))
+            self._put_meta({"resumed_by": rigs})
+
+    def note_sessions(self, sessions: Sequence[SessionOrigin]) -> None:
+        """Every session of a resumed run, up to the one that now begins."""
+        with self._refusing_failure(), self._db:
+            self._put_meta({"sessions": [each._asdict() for each in sessions]})
 
     def write(self, items: Sequence[Item]) -> None:
         """All of them, or none."""
@@ -118,13 +127,24 @@ class RunWriter:
             self._db.execute("PRAGMA journal_mode = DELETE")
         self._db.close()
 
+    @contextmanager
+    def _refusing_failure(self) -> Iterator[None]:
+        """For what is written before the run begins."""
+        try:
+            yield
+        except sqlite3.Error as error:
+            self._db.close()
+            mend = "Free some space, or choose another place."
+            if error.sqlite_errorcode & 0xFF in (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED):
+                mend = "Another program is reading it: close that, and try again."
+            raise InputError(f"{self.path} cannot be written: {error}. {mend}") from None
+
     def _extend(self, source: str, blocks: list[Block]) -> tuple[int, bytes]:
-        first_row, data = self._open.get(source, (0, b""))
-        data += _packed(blocks)
+        first_row, held = self._open.get(source, (0, b""))
+        data = held + _packed(blocks) if held else _packed(blocks)
         rows = len(data) // (8 * (1 + blocks[0].values.shape[1]))
-        row = (source, first_row, rows, float(blocks[-1].times[-1]), data)
-        self._db.execute("INSERT OR REPLACE INTO readings VALUES (?, ?, ?, ?, ?)", row)
-        return (first_row, data) if len(data) < BLOCK_BYTES else (first_row + rows, b"")
+        self._add("readings", source, first_row, rows, float(blocks[-1].times[-1]), data)
+        return (first_row, bytes(data)) if len(data) < BLOCK_BYTES else (first_row + rows, b"")
 
     def _insert(self, item: Trace | Event | Point | Finished | SoFar | ChosenFiles) -> None:
         if isinstance(item, Event):
@@ -132,29 +152,51 @@ class RunWriter:
         elif isinstance(item, Point):
             self._add("points", item.test, item.time, point_to_json(item))
         elif isinstance(item, ChosenFiles):
-            self._db.execute("REPLACE INTO meta VALUES ('sources', ?)", (json.dumps(item.sources),))
+            self._put_meta({"sources": item.sources})
         elif isinstance(item, Trace):
             block = item.block
             self._add("traces", block.source, float(block.times[0]), _packed([block]))
         else:
             self._db.execute("DELETE FROM results WHERE rowid = ?", (self._interim,))
+            self._db.execute(_UNLIST_RESULT, (self._interim,))
             self._interim = None
             if finished := item.finished if isinstance(item, SoFar) else item:
                 result, summary = finished
                 row = self._add("results", result.test, result_to_json(result), json.dumps(summary))
                 self._interim = row if result.interim else None
 
-    def _add(self, table: str, *row: object) -> int | None:
+    def _add(self, table: str, *row: object) -> int:
         marks = ", ".join("?" * len(row))
-        return self._db.execute(f"INSERT INTO {table} VALUES ({marks})", row).lastrowid
+        rowid = self._db.execute(f"REPLACE INTO {table} VALUES ({marks})", row).lastrowid or 0
+        self._list(table, rowid, row)
+        return rowid
+
+    def _list(self, table: str, rowid: int, row: Sequence[Any]) -> None:
+        listing = listing_of(table, rowid, row)
+        self._db.execute("REPLACE INTO checksums VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", listing)
+        if table == "meta":  # nothing else can be understood without it
+            self._db.execute("REPLACE INTO spare_meta VALUES (?, ?, ?)", (*row, checksum(row)))
+
+    def _put_meta(self, meta: Mapping[str, Any]) -> None:
+        for key, value in meta.items():
+            self._add("meta", key, json.dumps(value))
+
+    def _add_checksums(self) -> None:
+        """To a new file, or to one of an earlier format, whose rows are listed as they stand."""
+        for statement in (*CHECKSUM_TABLES, f"PRAGMA user_version = {VERSION}"):
+            self._db.execute(statement)
+        for table, shape in SHAPES.items():
+            for rowid, *row in self._db.execute(shape.select(table)):
+                self._list(table, rowid, row)
 
 
 def _values_a_second(meta: Mapping[str, Any]) -> float:
     return float(sum(1 / channel["period"] for channel in meta["channels"] if channel["period"]))
 
 
-def _packed(blocks: list[Block]) -> bytes:
+def _packed(blocks: list[Block]) -> memoryview:
+    """A view, since a fast rig's readings take as long to copy as to checksum."""
     rows = np.empty((sum(len(block.times) for block in blocks), 1 + blocks[0].values.shape[1]), ROW)
     np.concatenate([block.times for block in blocks], out=rows[:, 0])
     np.concatenate([block.values for block in blocks], out=rows[:, 1:])
-    return rows.tobytes()
+    return rows.reshape(-1).view(np.uint8).data
