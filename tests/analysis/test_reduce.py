@@ -1,6 +1,8 @@
 """`chfrig reduce`: tables by hand, logs with known plateaus, and a simulated run's own export."""
 
 import math
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -8,9 +10,11 @@ import pandas as pd
 import pytest
 
 from chfrig.analysis.stored_run import StoredRun
+from chfrig.output.figures.catalogue import FIGURES
 from chfrig.protocols.detection.plateaus import PlateauFinder
 from chfrig.protocols.detection.steady import SteadySettings
 from chfrig.rig.config.sources import preset_text
+from tests.support.run_files import BLANK_WALLS
 
 TUBE = """
 [rig]
@@ -208,3 +212,32 @@ def test_a_dash_in_a_row_of_units_is_no_unit(reduce):
         [80.5, 110.5]
     )
     assert "'wall' has no unit, and is taken as °C." in ran.json["notes"]
+
+
+def test_a_row_with_no_wall_goes_through_every_command(chfrig):
+    Path("t.csv").write_text(BLANK_WALLS)
+    assert chfrig("reduce", "qu-mudawar", "t.csv", "--out", "t.chf").status == 0
+    for words in (["report"], ["inspect"], ["export", "a.csv"], ["replay"]):
+        assert chfrig(words[0], "t.chf", *words[1:]).status == 0
+    drawn = [name for name in FIGURES if not chfrig("plot", "t.chf", "--figure", name).status]
+    assert {"boiling-curve", "wall-temperature"} <= {*drawn}
+    assert pd.read_csv("wall-temperature.csv").series.nunique() == 2
+
+
+KILLED_BEFORE_ITS_POINTS = """
+import os
+from chfrig.__main__ import main
+from chfrig.analysis.old_data import storing
+storing.records = lambda *given: os._exit(9)
+main()
+"""
+
+
+def test_a_killed_reduce_leaves_nothing_that_passes_for_whole(chfrig):
+    Path("t.csv").write_text(BLANK_WALLS)
+    words = ["reduce", "qu-mudawar", "t.csv", "--out", "t.chf"]
+    assert subprocess.run([sys.executable, "-c", KILLED_BEFORE_ITS_POINTS, *words]).returncode == 9
+    assert not Path("t.chf").exists()
+    refused = chfrig("inspect", *Path().glob("*.partial"))
+    assert refused.status == 2 and "is incomplete" in refused.err
+    assert chfrig(*words).status == chfrig("inspect", "t.chf").status == 0

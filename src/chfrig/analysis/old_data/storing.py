@@ -1,5 +1,6 @@
 """Keeps a reduced table as a run file, which says where it came from."""
 
+import secrets
 import sqlite3
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
@@ -20,18 +21,24 @@ from chfrig.rig.runfile.writer import ChosenFiles, Finished, Item, RunWriter, cl
 
 @contextmanager
 def new_run_file(path: Path, setup: Setup, table: Path, simulated: bool) -> Iterator[RunWriter]:
-    """If the table is refused half way, no file is left."""
-    claim(path)
+    """It is written under another name, so that `path` is either whole or not there."""
+    claim(path)  # only to refuse a bad name before the work, and not after it
+    path.unlink()
+    partial = path.with_name(f"{path.name[:100]}.{secrets.token_hex(4)}.partial")
     meta = describe(setup, None) | {"simulated": simulated, "reduced_from": table.name}
     try:
-        with closing(RunWriter(path, meta)) as writer:
+        claim(partial)
+        with closing(RunWriter(partial, meta)) as writer:
             yield writer
-    except BaseException as error:
+        if not writer.whole:
+            raise sqlite3.Error("its log could not be folded into it")
+        claim(path)
+        partial.replace(path)
+    except sqlite3.Error as error:
+        raise InputError(f"{path} cannot be written: {error}. Choose another --out.") from None
+    finally:
         for part in ("", "-wal", "-shm"):
-            Path(f"{path}{part}").unlink(missing_ok=True)
-        if isinstance(error, sqlite3.Error):
-            raise InputError(f"{path} cannot be written: {error}. Choose another --out.") from None
-        raise
+            Path(f"{partial}{part}").unlink(missing_ok=True)
 
 
 def blocks(channels: Sequence[Channel], times: Array, rows: Array) -> list[Item]:

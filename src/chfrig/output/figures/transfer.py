@@ -1,6 +1,7 @@
 """What else a test's steady points show: the wall along the channel, h, the inlet and the drop."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from chfrig.boiling import Measured
 from chfrig.output.figures.boiling import WALL
@@ -34,6 +35,7 @@ UNREDUCED = (
 def wall_profile(trials: Sequence[PlottedTrial], wishes: Wishes) -> Chart:
     """One test at several heat fluxes, or several tests each at its highest."""
     _need_flow(trials, "channel")
+    trials = [replace(t, reductions=[r for r in t.reductions if _shows(t, r)]) for t in trials]
     if not (trials := [t for t in trials if t.reductions and len({*_places(t).values()}) > 1]):
         raise NothingToDraw(
             "it needs steady points, and two walls with a `position` in the rig file."
@@ -54,11 +56,16 @@ def wall_profile(trials: Sequence[PlottedTrial], wishes: Wishes) -> Chart:
             )
             at_chf = each is trial.chf and not trial.interpolated
             name = ", ".join(filter(None, (label, words))) + " (CHF)" * at_chf
-            series.append(Series(name, "measured", len(series), spots, up))
+            series += [Series(name, "measured", len(series), spots, up)] * bool(spots)
     caption = f"The wetted surface along the channel. Heat fluxes are on the {wishes.basis} area."
     if len(trials) > 1:
         caption += " Each test is at the steady point that gave its CHF, or else at its highest."
     return Chart(wishes.scale(POSITION), series, heading, caption, wishes.coverage)
+
+
+def _shows(trial: PlottedTrial, point: Reduction) -> bool:
+    """A row of a reduced table may have no wall at all."""
+    return point is trial.chf or any(wall in point.walls for wall in _places(trial))
 
 
 def coefficient_against_quality(trials: Sequence[PlottedTrial], wishes: Wishes) -> Chart:
