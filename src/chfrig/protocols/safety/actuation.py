@@ -44,6 +44,7 @@ class Actuation:
         """It starts from these outputs, and still owes any cooling that was under way."""
         fresh = Actuation(limits, self._inlet)
         fresh._now, fresh._earlier_cooling_ends = self._now, self._now + self.cooling_left()
+        fresh._inlet_reading, fresh._inlet_expires = self._inlet_reading, self._inlet_expires
         fresh.ask(outputs, NO_SHARES, heating=False)
         return fresh
 

@@ -121,22 +121,23 @@ class Interlock:
         elif not (self._has_operator and self._move_latch(cause)):
             refusal = "the rig is not being monitored"
         else:
-            self.settings, self._demand = settings, Demand()
+            # A preheater that stays on must go on counting as heat, and so stay under the lease.
+            self.settings, self._demand = settings, Demand(outputs=outputs)
             self.actuation = self.actuation.restarted(settings.actuators, outputs)
             self._start_afresh()
             return
         self.trip(Alarm(now, Reason.STOP, None, f"nothing was started, since {refusal}"))
 
     def demand(self, demand: Demand, now: float) -> None:
-        self._lease_ends = now + LEASE
-        if demand == self._demand:
-            return
         was_heating = self._heating()
         if demand.approach != self._demand.approach:
             # An alarm that the runner has not yet seen must survive its request to carry on.
             if demand.alarms_seen != len(self.alarms) or not self._move_latch(Cause.NEXT_APPROACH):
-                return
+                return  # The lease is not renewed, since the request that it holds is outdated.
             self._start_afresh()
+        self._lease_ends = now + LEASE
+        if demand == self._demand:
+            return
         watts = demand.power if demand.power > 0 else 0.0  # NaN is not above zero either
         self._demand = demand._replace(power=min(watts, self.settings.max_power))
         self._powered_since = min(self._powered_since, now) if self.power else math.inf
