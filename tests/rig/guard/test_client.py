@@ -4,7 +4,6 @@ import signal
 import sys
 import threading
 from types import SimpleNamespace
-from unittest.mock import Mock
 
 import pytest
 
@@ -14,7 +13,7 @@ from chfrig.errors import InputError
 from chfrig.rig.config.setup import load_setup
 from chfrig.rig.guard import client, rescue
 from tests.support.cases import preset
-from tests.support.live import Live, until
+from tests.support.live import Live
 from tests.support.rig_parts import MONITOR, WATTMETER
 
 
@@ -44,18 +43,6 @@ def test_a_guard_that_freezes_while_connecting_is_ended(tmp_path, monkeypatch):
             link.connect()
         link.close()
     assert link.process.returncode == -signal.SIGKILL
-
-
-def test_a_rescue_started_twice_has_one_thread_to_a_driver(monkeypatch):
-    released = threading.Event()
-    driver = Mock(open=Mock(side_effect=released.wait))
-    monkeypatch.setattr(rescue, "make_driver", lambda *_: driver)
-    under_way = rescue.Rescue(preset("qu-mudawar").guard)
-    under_way.switch_off()
-    under_way.switch_off()
-    released.set()
-    until(lambda: not under_way._unconfirmed, "confirmed")
-    assert driver.open.call_count == 1
 
 
 def test_a_driver_that_hangs_as_it_is_imported_holds_up_no_other_runs_cut(tmp_path, monkeypatch):

@@ -124,6 +124,8 @@ class GuardLink:
         self._watcher.join(CLOSE_WITHIN)
         if self._farewell is None:
             self.process.kill()  # The watcher, if it has not done so yet, then steps in.
+            if self._hello is None:
+                return NEVER_STARTED
             self._watcher.join(EXIT_WITHIN)
         if not (self._farewell and self._farewell.stays):
             with suppress(subprocess.TimeoutExpired):

@@ -46,6 +46,9 @@ class Outputs:
 
     def send(self, driver: Any, wanted: Wanted) -> None:
         """A trip may come at any moment, so each setting that heats is checked just before it goes."""
+        if self._driven and wanted.heats and not wanted.drive:
+            driver.cut()  # The supply is to go off, though a preheater beside it is to stay on.
+            self.forget_heating()
         try:
             for name, signal in wanted.signals:
                 withheld = self._heats(name) and not (wanted.heats and self.wanted.heats)

@@ -1,1 +1,0 @@
-"""The guard's smaller parts, each by itself."""
