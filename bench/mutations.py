@@ -1,9 +1,12 @@
 """Whether the tests notice a changed safety rule: some deliberate changes, and then all of mutmut's.
 
-The survivors, with what was changed in each, are written to build/survivors.txt.
+The survivors, with what was changed in each, are written to build/survivors.txt. After adding
+tests, `python -m bench.mutations` tries only those again, or the mutants that match its arguments.
 """
 
+import difflib
 import json
+import os
 import re
 import shutil
 import subprocess
@@ -20,13 +23,15 @@ MUTATED = ("protocols/safety", "rig/guard")
 # Only tests that run in one process can tell mutmut what they cover.
 TESTS = [
     "tests/protocols/safety",
-    *(
-        f"tests/rig/guard/test_{name}.py"
-        for name in ("times", "confirming_off", "stopping", "parts")
-    ),
+    "tests/rig/guard/parts",
+    *(f"tests/rig/guard/test_{name}.py" for name in ("times", "confirming_off", "stopping")),
 ]
-SURVIVED, UNTESTED = 0, (5, 33)  # mutmut's exit codes
-WORK = ROOT / "build/mutations"
+SURVIVED = (0, 5, 33)  # mutmut's exit codes where every test passed, or none reached the mutant
+TEST_FAILED = 1
+# A test that spins is ended by pytest. A limit on all of a mutant's tests together would, on a busy
+# machine, count a slow survivor as killed, so mutmut's own is set far beyond what they take.
+LONGEST_TEST, TIMEOUT_MULTIPLIER = 20, 30.0
+WORK, SURVIVORS = ROOT / "build/mutations", ROOT / "build/survivors.txt"
 
 
 def main() -> None:
@@ -42,26 +47,30 @@ def main() -> None:
 
 def mutate(*names: str) -> None:
     _lay_out()
+    # The copy must be what is imported, and pytest starts once for each mutant.
+    environment = os.environ | {"PYTHONPATH": "", "PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"}
     with (WORK / "mutmut.log").open("w") as log:
         command = [sys.executable, "-m", "mutmut", "run", *names]
-        subprocess.run(command, cwd=WORK, stdout=log, stderr=log, check=True)
+        subprocess.run(command, cwd=WORK, env=environment, stdout=log, stderr=log, check=True)
     report()
 
 
 def report() -> None:
     counts, survivors = Counter[str](), []
     for meta in sorted((WORK / "mutants/src").rglob("*.meta")):
-        codes = json.loads(meta.read_text())["exit_code_by_key"]
-        left = [name for name, code in codes.items() if code in (SURVIVED, *UNTESTED)]
-        tried = sum(code is not None for code in codes.values())
-        counts.update(killed=tried - len(left), tried=tried)
+        codes = json.loads(meta.read_text(encoding="utf-8"))["exit_code_by_key"]
+        tried = [code for code in codes.values() if code is not None]
+        left = [name for name, code in codes.items() if code in SURVIVED]
+        killed = len(tried) - len(left)
+        counts.update(killed=killed, tried=len(tried), crashed=killed - tried.count(TEST_FAILED))
         survivors += [_change(meta.with_suffix(""), name) for name in left]
         if tried:
-            print(f"{meta.parent.name}/{meta.stem}: {tried - len(left)} of {tried}")
+            print(f"{meta.parent.name}/{meta.stem}: {killed} of {len(tried)}")
     print(
-        f"Killed {counts['killed']} of {counts['tried']}, {counts['killed'] / counts['tried']:.1%}"
+        f"Killed {counts['killed']} of {counts['tried']}, {counts['killed'] / counts['tried']:.1%}. "
+        f"Of these, {counts['crashed']} hung or crashed the tests instead of failing one."
     )
-    (ROOT / "build/survivors.txt").write_text("".join(survivors), encoding="utf-8")
+    SURVIVORS.write_text("".join(survivors), encoding="utf-8")
 
 
 def _lay_out() -> None:
@@ -71,18 +80,20 @@ def _lay_out() -> None:
     for path in (p for folder in MUTATED for p in (WORK / "src/chfrig" / folder).glob("*.py")):
         # mutmut passes over whatever has a decorator, so each property is given a plain method.
         method = r"    \1 = property(lambda self: self._get_\1())\n\n    def _get_\1("
-        path.write_text(re.sub(r"    @property\n    def (\w+)\(", method, path.read_text()))
+        text = re.sub(r"    @property\n    def (\w+)\(", method, path.read_text(encoding="utf-8"))
+        path.write_text(text, encoding="utf-8")
     settings = {
         "source_paths": ["src"],
         "only_mutate": [f"src/chfrig/{folder}/*" for folder in MUTATED],
         "also_copy": ["tests", "docs"],
         "pytest_add_cli_args_test_selection": TESTS,
-        "timeout_multiplier": 3.0,
-        "timeout_constant": 5.0,
+        "timeout_multiplier": TIMEOUT_MULTIPLIER,
+        "timeout_constant": 2.0,
     }
-    pytest = {"pythonpath": ["."], "addopts": "--import-mode=importlib -p no:pytest-qt"}
+    options = "--import-mode=importlib --assert=plain --tb=no -p no:cacheprovider -p pytest_timeout"
+    pytest = {"pythonpath": ["."], "addopts": options, "timeout": LONGEST_TEST}
     tools = {"mutmut": settings, "pytest": {"ini_options": pytest}}
-    (WORK / "pyproject.toml").write_text(tomli_w.dumps({"tool": tools}))
+    (WORK / "pyproject.toml").write_text(tomli_w.dumps({"tool": tools}), encoding="utf-8")
 
 
 def _change(file: Path, name: str) -> str:
@@ -95,7 +106,9 @@ def _change(file: Path, name: str) -> str:
         )
         return [line.strip() for line in body[2].splitlines()] if body else []
 
-    before, after = lines(re.sub(r"\d+$", "orig", function)), lines(function)
-    changed = [f"  - {line}\n" for line in before if line not in after]
-    changed += [f"  + {line}\n" for line in after if line not in before]
-    return f"{name}\n{''.join(changed)}"
+    difference = difflib.ndiff(lines(re.sub(r"\d+$", "orig", function)), lines(function))
+    return f"{name}\n" + "".join(f"  {line}\n" for line in difference if line[0] in "+-")
+
+
+if __name__ == "__main__":
+    mutate(*sys.argv[1:] or re.findall(r"^\S+", SURVIVORS.read_text(encoding="utf-8"), re.M))
