@@ -156,3 +156,9 @@ def test_a_frozen_warning_comes_again_after_10_minutes():
 )
 def test_a_reading_that_may_rightly_stand_still_has_not_frozen(value, noise, kind):
     assert frozen_at(value, noise, protective=True, **kind).reads(value, 5) == []
+
+
+def test_a_failed_channel_has_not_come_back_because_its_instrument_falls_silent():
+    rig = Watched()
+    said = rig.reads(math.nan, 2) + rig.reads(None, 5)
+    assert texts(said) == [OPEN, "The instrument daq fell silent."]

@@ -35,7 +35,8 @@ class Health:
             if name in earlier and name not in self._failed and self._is_due(name, now):
                 self._failed.add(name)
                 yield Notice(now, EventKind.WARNING, text, name)
-        for name in sorted(self._failed - self._suspects.keys()):
+        unheard = {c.name for c in self._channels if self._recent.is_stale(c.source)}
+        for name in sorted(self._failed - self._suspects.keys() - unheard):
             self._failed.remove(name)
             yield Notice(now, EventKind.INSTRUMENT, f"{name} gives readings again.", name)
         for channel in self._channels:
