@@ -26,6 +26,7 @@ TESTS = [
     "tests/rig/guard/parts",
     *(f"tests/rig/guard/test_{name}.py" for name in ("times", "confirming_off", "stopping")),
 ]
+TOO_SLOW = "test_no_sequence"  # Hypothesis first reads all the source, with every mutant in it.
 SURVIVED = (0, 5, 33)  # mutmut's exit codes where every test passed, or none reached the mutant
 TEST_FAILED = 1
 # A test that spins is ended by pytest. A limit on all of a mutant's tests together would, on a busy
@@ -86,7 +87,7 @@ def _lay_out() -> None:
         "source_paths": ["src"],
         "only_mutate": [f"src/chfrig/{folder}/*" for folder in MUTATED],
         "also_copy": ["tests", "docs"],
-        "pytest_add_cli_args_test_selection": TESTS,
+        "pytest_add_cli_args_test_selection": [*TESTS, "-k", f"not {TOO_SLOW}"],
         "timeout_multiplier": TIMEOUT_MULTIPLIER,
         "timeout_constant": 2.0,
     }

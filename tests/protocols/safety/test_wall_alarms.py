@@ -124,3 +124,32 @@ def test_the_first_step_is_cut_at_50_k_above_saturation_and_the_drop_to_the_sens
     for wall in np.linspace(300, top, 20).tolist():
         rig.scan(tc=wall)
     assert rig.scan(2, tc=top).reasons == reasons
+
+
+def test_a_runaway_is_found_at_a_power_too_small_to_count_as_on():
+    assert Scans().heating(5.0).scan(2, tc=410.0).reasons == ["excursion"]
+
+
+def test_walls_that_the_loop_moves_together_raise_nothing():
+    assert Scans().scan(60).scan(9, tc=420.0, tc2=420.0).reasons == []
+
+
+@pytest.mark.parametrize(
+    ("pressures", "reasons"), [([1.5e5, 1.5e5], []), ([1e5, 1.5e5], []), ([1e5] * 2, ["excursion"])]
+)
+def test_the_pressure_may_come_from_another_instrument_in_blocks_of_another_size(
+    pressures, reasons
+):
+    gauge = replace(CHANNELS[3], source="gauge", column=0)
+    rig = Scans((*CHANNELS[:3], gauge, *CHANNELS[4:]), boiling_line=BOILING)
+    rig.scan(silent=["gauge"]).heating()
+    rig.interlock.feed(block("gauge", rig.now, *pressures), rig.now)
+    rig.interlock.feed(block("daq", rig.now + 3 * SCAN, *[[300, 409, 400]] * 3), rig.now)
+    assert rig.reasons == reasons
+
+
+def test_a_rise_of_the_pressure_at_the_end_of_a_block_excuses_no_runaway_before_it():
+    rig = Scans(boiling_line=BOILING).heating()
+    rows = [[300, 409, 400, pressure] for pressure in (1e5, 1e5, 1.5e5)]
+    rig.interlock.feed(block("daq", rig.now + 3 * SCAN, *rows), rig.now)
+    assert rig.reasons == ["excursion"]

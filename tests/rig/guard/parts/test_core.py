@@ -172,3 +172,18 @@ def test_a_derived_channel_is_recorded_and_guarded_also_when_the_operator_gives_
     assert rig.ask(100.0).drives[0].volts and not rig.scan(2.0).volts
     sums = [b.values.item() for b in rig.core.report(rig.now).blocks if b.source == "sum"]
     assert sums[1:] == [10, 11] and rig.alarms[0][1:3] == ("limit", "sum")
+
+
+def test_the_power_is_not_known_before_its_own_channel_has_given_a_sound_reading():
+    channels = (replace(CHANNELS[4], column=0), replace(CHANNELS[2], column=1))
+    core = GuardCore(GuardSettings(Wiring((), ()), InterlockSettings(channels, 1000.0), ""), 0.0)
+    core.feed(block("meter", 0.0, [math.nan, 0.0]), 0.0)
+    assert not core.power_known(0.0)
+
+
+def test_a_supply_may_find_any_resistance_since_its_current_limit_bounds_the_power():
+    (rig := Core(SUPPLIED)).ask(100.0)
+    drive = rig.scan(0.0)
+    for _ in range(12):
+        drive = rig.scan(drive.volts**2 / 30, volts=drive.volts)
+    assert drive.volts**2 / 30 == approx(100) and not rig.alarms

@@ -263,3 +263,18 @@ def test_closing_waits_2_s_in_all_for_drivers_that_hang():
         lab.supply.takes["close"] = lab.scripts["plc"].takes["close"] = math.inf
         lab.call(lab.guard.close)
         assert lab.took == 2 and all(each.times("close") for each in lab.scripts.values())
+
+
+def test_alarms_are_dated_from_the_runs_beginning():
+    with Guarded() as lab:
+        guard = Guard(lab.settings, 30.0, lab.wait(100).clock)
+        lab.call(guard.trip, Reason.STOP, "asked")
+        assert guard.report().alarms[0].time == 70
+
+
+def test_a_supply_that_was_on_only_between_two_ticks_still_starts_the_cooling_again():
+    with Guarded().start() as lab:
+        lab.ask(5.0, pump=0.5).stop(2.1).supply.on = True
+        assert lab.guard.cooling_left() < 2.1
+        lab.until(lambda: not lab.supply.on)
+        assert lab.wait(TICK).heater.is_off() and lab.guard.cooling_left() > 3.8

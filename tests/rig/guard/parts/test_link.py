@@ -15,6 +15,7 @@ from chfrig.protocols.reasons import Alarm, Reason
 from chfrig.protocols.safety.interlock import Demand
 from chfrig.rig.guard.client import GuardLink
 from chfrig.rig.guard.core import Report
+from chfrig.rig.guard.holds import holds, take_hold
 from chfrig.rig.guard.messages import Connected, Cut, Goodbye, Hello, Rearm, Start, receive, send
 from tests.support.virtual.lab import rig
 from tests.support.virtual.parts import ScriptedRig
@@ -155,3 +156,20 @@ def test_closing_on_a_guard_that_is_stuck_in_connecting_ends_and_does_not_say_of
     if not can_be_killed:  # as a process is that waits in a device's driver
         lab.process.kill = lambda: None
     assert "not known to be off" in lab.call(lab.start().link.close) and lab.took == 15
+
+
+@pytest.mark.parametrize("outputs", [{}, {"pump": 0.5}])
+def test_a_lost_guards_shutdown_is_carried_out_only_if_the_run_ever_moved_the_loop(lab, outputs):
+    (hold,) = take_hold(lab.connect().heard[0])
+    lab.process.pid = hold.pid
+    for demand in (Demand(0.0, outputs), Demand()):
+        lab.call(lab.link.exchange, demand)
+    lab.say(Report(0, [], [], [], (), 4.0)).guard.kill()
+    assert lab.call(lab.link.close) is None and not holds()
+    assert lab.scripts["plc"].times("write") == [approx(4.4, abs=0.1)] * len(outputs)
+
+
+def test_a_guard_that_never_says_hello_is_ended_after_a_minute(lab):
+    assert lab.start().until(lambda: not lab.guard.alive) == 60
+    with pytest.raises(InputError, match="not known to be off"):
+        lab.link.connect()

@@ -14,7 +14,7 @@ import pytest
 
 from chfrig.rig.diagnostics import CHFRIG
 from chfrig.rig.guard import __main__ as process
-from chfrig.rig.guard import holds
+from chfrig.rig.guard import client, holds
 from chfrig.rig.guard.messages import Start, receive, send
 from tests.support.cases import preset
 from tests.support.live import until
@@ -144,6 +144,7 @@ def test_what_a_driver_prints_goes_to_the_log_and_corrupts_no_message(tmp_path):
         os.write(2, b"oops\n")
         until(lambda: "oops" in (tmp_path / "log").read_text(encoding="utf-8"), "logged", 10)
         CHFRIG.debug("too much")
+        assert sys.getswitchinterval() < 0.001  # A cutting thread waits this long for its turn.
         send(outward, (start.rig, inward.read()))
         assert receive(Trickle((tmp_path / "out").read_bytes()))  # It has not waited in a buffer.
 
@@ -160,3 +161,22 @@ def test_a_guard_that_fails_logs_why_and_ends(tmp_path):
     _, logged = run_main(tmp_path, serve, logging.DEBUG)
     assert logged[:2] == ["DEBUG chfrig: an odd name: ?", "ERROR chfrig: the guard has failed"]
     assert logged[-1] == "KeyError: 'x'"
+
+
+def test_the_guard_has_pipes_of_its_own_and_takes_no_module_from_the_users_folder(
+    tmp_path, monkeypatch
+):
+    (package := tmp_path / "installed/chfrig/rig/guard").mkdir(parents=True)
+    for folder in (package, package.parent, package.parent.parent):
+        (folder / "__init__.py").touch()
+    echo = "import os, sys\nprint(os.read(0, 2))\nos.read(0, 1)\nsys.exit('for the log')"
+    (package / "__main__.py").write_text(echo)
+    (tmp_path / "chfrig.py").write_text("raise SystemExit('the wrong one')")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path / "installed"))
+    monkeypatch.delenv("PYTHONUNBUFFERED", raising=False)
+    with client._start_guard() as guard:
+        guard.stdin.write(b"hi")
+        assert guard.stdout.readline().strip() == b"b'hi'"
+        guard.stdin.close()
+        assert guard.stderr.read().strip() == b"for the log"

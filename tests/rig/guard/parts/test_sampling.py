@@ -152,3 +152,8 @@ def test_it_alternates_if_the_weaker_swing_is_over_half_the_stronger_and_above_t
     assert volts == pytest.approx(
         math.hypot(high, low) / 2**0.5 if alternates else (high + low) / 2
     )
+
+
+def test_a_block_is_taken_as_ac_only_from_where_it_alternates():
+    (daq := Daq(10.0, None)).take(np.zeros(100))
+    assert_allclose(daq.take([-40] * 100 + [40, -40] * 50).values[:, 0], [-40, 40])

@@ -10,12 +10,23 @@ from pytest import approx
 from chfrig.protocols.reasons import Reason
 from chfrig.protocols.safety.interlock import Demand
 from chfrig.rig.guard.core import Report
-from chfrig.rig.guard.messages import Connected, Cut, Goodbye, Hello, Start, receive, send
+from chfrig.rig.guard.messages import Connected, Cut, Goodbye, Hello, Rearm, Start, receive, send
 from chfrig.rig.guard.service import Service
+from tests.support.scans import block
 from tests.support.virtual.lab import SHUTDOWN, rig
 from tests.support.virtual.parts import ScriptedRig
 from tests.support.virtual.timeline import Pipe, Process
 
+BY_EYE = """
+[channels.by_eye]
+instrument = "operator"
+unit = "K"
+role = "temperature"
+[channels.excess]
+expression = "by_eye - t_in"
+role = "temperature"
+trip_above = "50 K"
+"""
 NO_ANSWER = Connected(error="it has not answered. Check its cable, power and address.")
 
 
@@ -165,3 +176,13 @@ def test_a_stop_that_cannot_be_confirmed_is_answered_after_2_s_and_a_question_cu
 def test_a_release_stops_the_run_and_may_end_the_cooling(lab, at_once, cooling):
     answer = lab.heating().call(lab.service.answer, {"command": "release", "at_once": at_once})
     assert answer["cooling"] == cooling and not lab.supply.on
+
+
+def test_a_restart_and_an_operators_reading_reach_the_rules():
+    with Served(rig(more=BY_EYE)) as lab:
+        (by_eye,) = (c for c in lab.settings.interlock.channels if c.name == "by_eye")
+        lab.start().say(block(by_eye.source, lab.now, 300.0)).say(Demand(5.0))
+        lab.wait(0.5).say(Demand(5.0)).say(block(by_eye.source, lab.now, 400.0))
+        assert lab.supply.heard("drive") and not lab.wait(0.5).supply.on
+        lab.say(Rearm(lab.settings.interlock, 1)).wait(0.25)
+        assert [reason for reason, _ in lab.alarms()] == ["limit", "stop"]

@@ -1,6 +1,8 @@
 """What `chfrig stop` makes of each guard's answer, and of each note that a dead run has left."""
 
 import math
+from dataclasses import replace
+from functools import partial
 from unittest.mock import patch
 
 import pytest
@@ -11,7 +13,7 @@ from chfrig.rig.guard.holds import holds, take_hold
 from chfrig.rig.guard.messages import Start
 from chfrig.rig.guard.stopping import Stopped, stop_all
 from tests.support.rig_parts import RELAY
-from tests.support.virtual.lab import rig
+from tests.support.virtual.lab import SHUTDOWN, rig
 from tests.support.virtual.parts import ScriptedRig
 
 SILENT = "supply has not confirmed that it is off"
@@ -120,3 +122,18 @@ def test_a_rescue_that_never_returns_confirms_nothing_and_is_left_after_40_s(run
     with patch("chfrig.rig.guard.rescue.Rescue.doubt", lambda *_: runs.clock.sleep(math.inf)):
         assert runs.noted().stop() == [Stopped(name, False, "it has not answered")]
     assert runs.took == 40
+
+
+@pytest.mark.parametrize(("release", "cooling"), [(False, 4.0), (True, 0.0)])
+def test_a_dead_runs_cooling_and_shutdown_are_left_to_the_caller(runs, release, cooling):
+    (stopped,) = runs.noted(more=SHUTDOWN).stop(release)
+    assert replace(stopped, shut_down=None) == Stopped("a.chf", True, "", cooling) and holds()
+    assert runs.call(stopped.shut_down) is None and cooling < runs.took < cooling + 0.4
+    assert runs.scripts["plc"].heard("write") == [("write", "pump", 0)] and not holds()
+
+
+@pytest.mark.parametrize("release", [{}, {"release": True}])
+def test_only_a_release_drops_the_note_of_a_heater_that_is_not_confirmed_off(runs, release):
+    runs.noted().supply.unplug()
+    (stopped,) = runs.call(partial(stop_all, "a test", clock=runs.clock, **release))
+    assert not stopped.off and bool(holds()) != bool(release)
