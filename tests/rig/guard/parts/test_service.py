@@ -181,7 +181,7 @@ def test_a_release_stops_the_run_and_may_end_the_cooling(lab, at_once, cooling):
 def test_a_restart_and_an_operators_reading_reach_the_rules():
     with Served(rig(more=BY_EYE)) as lab:
         (by_eye,) = (c for c in lab.settings.interlock.channels if c.name == "by_eye")
-        lab.start().say(block(by_eye.source, lab.now, 300.0)).say(Demand(5.0))
+        lab.start().say(block(by_eye.source, lab.now, 300.0)).wait(0.5).say(Demand(5.0))
         lab.wait(0.5).say(Demand(5.0)).say(block(by_eye.source, lab.now, 400.0))
         assert lab.supply.heard("drive") and not lab.wait(0.5).supply.on
         lab.say(Rearm(lab.settings.interlock, 1)).wait(0.25)
