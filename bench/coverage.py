@@ -13,7 +13,7 @@ from random import Random
 import numpy as np
 
 from chfrig.protocols.detection.gradient import USUAL_THRESHOLD
-from chfrig.protocols.sequence.campaign import Campaign
+from chfrig.protocols.engine.engine import Engine
 from chfrig.rig.config.setup import Setup
 from chfrig.rig.run.runner import Runner
 from chfrig.rig.virtual.clock import Simulated, VirtualLink
@@ -87,11 +87,11 @@ def one_test(name: str, criterion: str, seed: int) -> tuple[float, float] | None
     area *= 1 + random.gauss(0, believed.rig.test_section.area_uncertainty)
     section = replace(believed.section, base_area=area)
     actual = replace(believed, plan=replace(believed.plan, section=section))
-    options, campaign = Simulated(seed), Campaign(believed.plan)
-    rig = Miscalibrated(actual, options, campaign.conditions, 0.0)
+    options, engine = Simulated(seed), Engine(believed.plan)
+    rig = Miscalibrated(actual, options, engine.run.conditions, 0.0)
     rig.miscalibrate(believed, random)
     link = VirtualLink(believed, options, rig, 0.0)
-    test = Runner(believed, campaign, link, True, None, []).run()[0].summary
+    test = Runner(believed, engine, link, True, None, []).run()[0].summary
     if test["reason"] != criterion or not test["chf_w_m2"]:
         return None
     truth = test["true_chf_w_m2"]

@@ -16,7 +16,7 @@ import numpy as np
 from chfrig.formats.logs import open_log
 from chfrig.protocols.detection.excursion import ExcursionSettings
 from chfrig.protocols.detection.walls import WallSettings, WallWatch
-from chfrig.protocols.sequence.campaign import Campaign
+from chfrig.protocols.engine.engine import Engine
 from chfrig.rig.config.sources import PRESETS
 from chfrig.rig.run.runner import Runner
 from chfrig.rig.virtual.clock import Simulated
@@ -40,8 +40,8 @@ class Trace(NamedTuple):
 
 def record(setup, options) -> tuple[list, float]:
     """What the guard saw, and when the wall first dried."""
-    campaign = Campaign(setup.plan)
-    link = simulated_link(setup, options, campaign.conditions)
+    engine = Engine(setup.plan)
+    link = simulated_link(setup, options, engine.run.conditions)
     model, feed, blocks, dry = link.rig.model, link.guard.feed, [], []
 
     def watching(block, now):
@@ -55,7 +55,7 @@ def record(setup, options) -> tuple[list, float]:
         return report
 
     link.guard.feed, link.exchange = watching, exchange
-    Runner(setup, campaign, link, True).run()
+    Runner(setup, engine, link, True).run()
     return blocks, min(dry, default=np.inf)
 
 

@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 
 from bench.spread import spread
+from chfrig.protocols.engine.engine import Engine
 from chfrig.protocols.readings import Block
 from chfrig.protocols.safety.interlock import Demand
-from chfrig.protocols.sequence.campaign import Campaign
 from chfrig.rig.guard.core import GuardCore
 from chfrig.rig.run.session import describe
 from chfrig.rig.runfile.recorder import Recorder
@@ -28,7 +28,7 @@ def ours(folder: Path, block: int, count: int) -> float:
     setup = many_channels(16, "5 kHz")
     station, meta = setup.wiring.station("scanner"), describe(setup, None)
     signals = np.random.default_rng(0).normal(1, 3e-4, (count, 16)) * SIGNALS
-    guard, campaign = GuardCore(setup.guard, 0.0), Campaign(setup.plan)
+    guard, engine = GuardCore(setup.guard, 0.0), Engine(setup.plan)
     recorder = Recorder(RunWriter(folder / f"{block}.chf", meta), meta)
     guard.feed(Block("supply", np.zeros(1), np.array([[63.0, 7.9, 0.0]])), 0.0)
     began = time.perf_counter()
@@ -40,7 +40,7 @@ def ours(folder: Path, block: int, count: int) -> float:
         )
         guard.feed(rows, 0.0)
         guard.demand(Demand(500.0), 0.0)
-        campaign.feed(rows)
+        engine.feed(rows)
         recorder.add(guard.report(0.0).blocks)
     recorder.close()
     assert guard.interlock.power == 500 and not recorder.failure

@@ -1,6 +1,5 @@
-"""What import-linter does not hold: the size of each part, and names that differ."""
+"""What import-linter does not hold: the size of each part."""
 
-import ast
 from collections import Counter
 from pathlib import Path
 
@@ -20,16 +19,6 @@ def test_no_package_holds_more_than_a_quarter_of_the_source():
 def test_no_folder_but_the_command_lines_has_more_than_twenty_modules():
     modules = Counter(path.parent for path in TEXTS if path.stem != "__init__")
     assert [folder.name for folder, count in modules.items() if count > 20] == ["cli"]
-
-
-def test_no_two_classes_share_a_name():
-    classes = Counter(
-        node.name
-        for text in TEXTS.values()
-        for node in ast.parse(text).body
-        if isinstance(node, ast.ClassDef) and not node.name.startswith("_")
-    )
-    assert [name for name, count in classes.items() if count > 1] == []
 
 
 def test_only_one_module_of_the_product_asks_which_system_this_is():

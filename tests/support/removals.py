@@ -29,12 +29,12 @@ BEHIND_INVARIANTS = {
         "rig/guard/rescue.py", "if names := sorted(self._unconfirmed):", "if names := []:"
     ),
     "confirmed_only_by_two_trips_at_one_condition": Removal(
-        "protocols/sequence/approaches.py",
+        "protocols/judging/trips.py",
         "and old.verdict.conditions.matches(verdict.conditions)",
         "",
     ),
     "no_more_crises_than_promised": Removal(
-        "protocols/sequence/approaches.py", "self.crises >= MOST_CRISES or ", ""
+        "protocols/judging/trips.py", "self.crises >= MOST_CRISES or ", ""
     ),
     "nothing_simulated_passes_as_measured": Removal(
         "rig/run/session.py", "runner.emulated = session.emulated", "runner.emulated = False"

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from chfrig.errors import InputError
-from chfrig.protocols.journal import Event, Point, Result, Sighting
+from chfrig.protocols.journal import CriterionMet, Event, Point, Result
 from chfrig.protocols.reasons import EventKind
 from chfrig.rig.config.setup import Setup, build_setup, refuse_simulated_calibration
 from chfrig.rig.config.sources import Sources, read_sources
@@ -203,7 +203,7 @@ class StoredRun:
                 return [now.get(power, power * ratio) for power in powers]
 
             sightings = {
-                name: Sighting(each.channel, *rescaled(each.low, each.high))
+                name: CriterionMet(each.channel, *rescaled(each.low, each.high))
                 for name, each in result.sightings.items()
             }
             bracket = result.bracket and tuple(rescaled(*result.bracket))

@@ -71,7 +71,7 @@ class Terminal:
             self._point(item)
         elif isinstance(item, Finished):
             if len(self._setup.plan.tests) > 1:
-                left = self._runner and self._runner.campaign.time_left()
+                left = self._runner and self._runner.engine.time_left()
                 ahead = f" (about {wording.clock(left)} left)" if left else ""
                 self._say(
                     f"Test {item.summary['test']}: {wording.headline(item.summary)}{ahead}", "bold"
@@ -126,11 +126,10 @@ class Terminal:
         runner = self._runner
         if runner is None:
             return Text("Connecting…", "dim")
-        trial = runner.campaign.trial
-        text = f"{wording.clock(runner.now):>8}  {runner.campaign.state.value}, {runner.demand.power:.4g} W"
-        if trial and (steadiness := trial.steadiness) and steadiness.ratio > 1:
+        text = f"{wording.clock(runner.now):>8}  {runner.engine.state.value}, {runner.demand.power:.4g} W"
+        if (steadiness := runner.engine.run.progress.steadiness) and steadiness.ratio > 1:
             text += f"; waiting for {steadiness.channel} ({steadiness.why})"
-        if runner.campaign.state is State.MONITOR:
+        if runner.engine.state is State.MONITOR:
             text += f"; {self._readings(runner)}"
         if runner.simulated:
             text += "  SIMULATED"

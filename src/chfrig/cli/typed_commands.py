@@ -85,7 +85,7 @@ class TypedCommands:
             self._warn(f"Not done, since a stop came first: {line.command} {line.text}".strip())
 
     def _asks(self, *kinds: str) -> bool:
-        prompt = self._runner.campaign.prompt
+        prompt = self._runner.engine.prompt
         return prompt is not None and prompt.kind in kinds
 
     def _send(self, command: str, text: str) -> Future[Message]:

@@ -63,7 +63,7 @@ class Point:
     direction: Direction = "up"
 
 
-class Sighting(NamedTuple):
+class CriterionMet(NamedTuple):
     """Where a criterion was met: the wall, and the watts before and at that step."""
 
     channel: str | None
@@ -93,9 +93,15 @@ class Result:
     retries: int = 0  # how many of them followed an instrument's silence
     confirmed: bool = False
     # By criterion, each one that was met but is not the result's reason.
-    sightings: dict[Reason, Sighting] = field(default_factory=dict)
+    sightings: dict[Reason, CriterionMet] = field(default_factory=dict)
     interim: bool = False  # stored while the test went on, in case the run should break off
     crises: int = 0  # that the section may have been through
+
+    @property
+    def is_finished(self) -> bool:
+        """Whether a resumed campaign leaves this test alone. Faults and stops are run again."""
+        found = self.outcome in ("chf", "no_chf") and Flag.INTERRUPTED not in self.flags
+        return found or self.reason == Reason.SKIPPED
 
 
 class Interim(NamedTuple):

@@ -9,9 +9,9 @@ from chfrig.boiling import Fluid, Section
 from chfrig.protocols.detection.steady import SteadySettings
 from chfrig.protocols.readings import Channel, Role
 from chfrig.protocols.regulation.pid import LoopSettings
-from chfrig.protocols.sequence.stepping import StepSettings
 
 HeaterControl = Literal["automatic", "hand_turned", "monitor_only"]
+COARSE_STEP = 0.2  # of the heat flux: the most that an adaptive step adds once the wall boils
 
 
 class Conditions(NamedTuple):
@@ -20,6 +20,21 @@ class Conditions(NamedTuple):
     mass_flux: float | None = None
     inlet_temperature: float | None = None
     outlet_pressure: float | None = None
+
+
+@dataclass(frozen=True)
+class StepSettings:
+    strategy: Literal["fixed", "adaptive"]
+    first: float
+    size: float
+    most: float
+    resolution: float = 0.02
+    refine: bool = False
+    levels: tuple[float, ...] = ()
+    down: bool = False
+    dwell: float = 0.0
+    hold: float = 0.0
+    stop_short: bool = False
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ from chfrig.boiling import (
 )
 from chfrig.boiling.uncertainty import COVERAGE_FACTOR
 from chfrig.formats.units import CELSIUS
-from chfrig.protocols.journal import Point, Result, Sighting
+from chfrig.protocols.journal import CriterionMet, Point, Result
 from chfrig.protocols.plan import Conditions
 from chfrig.protocols.readings import Role
 from chfrig.protocols.reasons import Flag, Reason
@@ -228,7 +228,7 @@ def budget_at(setup: Setup, chf: Reduction, bracket: tuple[float, float]) -> Bud
 
 
 def estimate(
-    setup: Setup, points: Sequence[Point], conditions: Conditions, reason: Reason, met: Sighting
+    setup: Setup, points: Sequence[Point], conditions: Conditions, reason: Reason, met: CriterionMet
 ) -> Estimate:
     """The last of the points is the one that met the gradient, or the last before an excursion."""
     last = reduce_last(setup, points, conditions)
@@ -288,7 +288,7 @@ def summarise(setup: Setup, result: Result, points: Sequence[Point]) -> dict[str
     if not upto or not result.bracket:
         return summary
     found = estimate(
-        setup, upto, conditions, result.reason, Sighting(result.channel, *result.bracket)
+        setup, upto, conditions, result.reason, CriterionMet(result.channel, *result.bracket)
     )
     chf, doubt = found.at, found.uncertainty(found.at.flux)
     summary |= {
@@ -334,7 +334,7 @@ def _criteria(setup: Setup, result: Result, points: Sequence[Point]) -> dict[str
     """Where each criterion fired, or would have had it been on."""
     met = dict(result.sightings)
     if result.outcome == "chf" and result.bracket:
-        met[result.reason] = Sighting(result.channel, *result.bracket)
+        met[result.reason] = CriterionMet(result.channel, *result.bracket)
     chf = setup.protocol.chf
     found: dict[str, dict[str, Any]] = {}
     for name, threshold in (

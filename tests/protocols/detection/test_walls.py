@@ -157,12 +157,12 @@ def boiling(steps, rows=150, extra=lambda flux: 0.0):
     return np.array(walls) + np.random.default_rng(0).normal(0, 0.04, len(power)), power
 
 
-def live(wall, power, inlet=300.0, saturation=373.0, other=None, patient=False, decline=0.0):
+def live(wall, power, inlet=300.0, saturation=373.0, other=None, wide_margin=False, decline=0.0):
     """The rows at which a live run would find anything; `other` is a second wall."""
     excursion = ExcursionSettings(window=10.0, depth=0.0, decline=decline, least_step=0.002)
     walls = np.column_stack([wall] if other is None else [wall, other])
     watcher = WallWatch(walls.shape[1], 0.1, WallSettings(excursion))
-    watcher.patient = patient
+    watcher.wide_margin = wide_margin
     found = watcher.feed(np.arange(len(wall)) / 10, walls, power, power, inlet, saturation)
     return [round(finding.time * 10) for finding in found]
 
@@ -222,9 +222,9 @@ def test_a_jump_that_is_already_falling_is_no_runaway_but_one_that_stays_is_cut(
 def test_patience_lets_a_small_spike_turn_back_but_not_a_runaway():
     wall, power = boiling(COARSE)
     spike = after(LAST_STEP + 80, lambda n: 5 * np.sin(np.pi * np.minimum(n / 20, 1)))
-    assert live(wall + spike, power) != [] == live(wall + spike, power, patient=True)
+    assert live(wall + spike, power) != [] == live(wall + spike, power, wide_margin=True)
     rise = after(LAST_STEP + 80, lambda n: 0.3 * n)
-    (row,) = live(wall + rise, power, patient=True)
+    (row,) = live(wall + rise, power, wide_margin=True)
     assert 5.5 < rise[row] < 8
 
 

@@ -9,10 +9,10 @@ from hypothesis import Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, rule
 
+from chfrig.protocols.engine.engine import Engine
 from chfrig.protocols.journal import Interim, Result, State
 from chfrig.protocols.readings import Block, by_source
 from chfrig.protocols.reasons import Alarm, Reason
-from chfrig.protocols.sequence.campaign import Campaign
 from chfrig.rig.guard.core import GuardCore
 from tests.support.cases import preset
 from tests.support.rig_parts import ANALOG, LOOP, METER, OWN_METER, WATTMETER
@@ -62,8 +62,8 @@ class AnyOrder(RuleBasedStateMachine):
     def resume(self):
         """Both processes are killed, and the campaign is taken up from what was stored."""
         self.core = GuardCore(self.setup.guard, self.now)
-        self.campaign = Campaign(self.setup.plan, (), self.stored)
-        self.runner_alive, self.leased_at = True, -math.inf
+        self.engine = Engine(self.setup.plan, earlier=self.stored)
+        self.runner_alive, self.leased_at, self.alarms = True, -math.inf, 0
         self.shares, self.sound_at, self.heated = {}, {}, set()
 
     @rule(seconds=st.sampled_from([0.25, 1, 4, 12]))
@@ -102,20 +102,20 @@ class AnyOrder(RuleBasedStateMachine):
     @rule(watts=st.sampled_from([0.0, 300.0, 1450.0, 1e6, math.nan]))
     def set_power(self, watts):
         with suppress(ValueError):
-            self.campaign.trial and self.campaign.trial.set_power(watts, self.now)
+            self.engine.set_power(watts, self.now)
 
     @rule(command=st.sampled_from(["pause", "go on", "skip", "record", "stop"]))
     def command(self, command):
-        trial = self.campaign.trial
+        trial = self.engine.run.begun_test
         if command == "stop":
             self.core.interlock.trip(Alarm(self.now, Reason.STOP, None, "stopped"))
         elif command in ("pause", "go on"):
-            self.campaign.pause(command == "pause", self.now)
+            self.engine.pause(command == "pause", self.now)
         elif trial and command == "skip":
-            self.campaign.end(Alarm(self.now, Reason.SKIPPED, None, "skipped"))
+            self.engine.alarm(Alarm(self.now, Reason.SKIPPED, None, "skipped"))
         elif trial:
             with suppress(ValueError):
-                trial.record_now(self.now)
+                self.engine.record_now(self.now)
 
     @property
     def watts(self):
@@ -135,17 +135,18 @@ class AnyOrder(RuleBasedStateMachine):
                 self.core.feed(Block(source, np.array([self.now]), np.array([row])), self.now)
 
     def _run(self):
-        campaign, report = self.campaign, self.core.report(self.now)
+        engine, report = self.engine, self.core.report(self.now)
         for block in report.blocks:
-            campaign.feed(block)
+            engine.feed(block)
         for alarm in report.alarms:
-            campaign.alarm(alarm)
-        if campaign.state is State.DONE:
+            engine.alarm(alarm)
+        if engine.state is State.DONE:
             self.core.interlock.trip(Alarm(self.now, Reason.STOP, None, "the run has ended"))
             return
-        self.core.demand(campaign.advance(self.now), self.now)
+        self.alarms += len(report.alarms)
+        self.core.demand(engine.advance(self.now)._replace(alarms_seen=self.alarms), self.now)
         self.leased_at = self.now
-        for record in campaign.take_records():
+        for record in engine.take_records():
             result = record.result if isinstance(record, Interim) else record
             if isinstance(result, Result):
                 self.stored.append(result)
@@ -161,8 +162,8 @@ class AnyOrder(RuleBasedStateMachine):
             assert self.now - self.leased_at <= LEASE
         if self.watts:
             assert self.shares["pump"] > 0
-            if self.campaign.trial:
-                self.heated.add(self.campaign.trial.test)
+            if self.engine.run.begun_test:
+                self.heated.add(self.engine.run.test.number)
 
 
 TestAnyOrder = AnyOrder.TestCase

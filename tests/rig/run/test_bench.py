@@ -6,7 +6,8 @@ from types import SimpleNamespace
 import pytest
 
 from chfrig.errors import InputError
-from chfrig.protocols.sequence.monitoring import Monitoring
+from chfrig.protocols.engine.engine import Engine
+from chfrig.protocols.procedures.campaign import monitor
 from chfrig.rig.config.setup import build_setup
 from chfrig.rig.run.bench import Arrangements, Bench, Watch
 from chfrig.rig.virtual.clock import Simulated
@@ -26,7 +27,7 @@ class Attended(Bench):
         self.disk, self.news = SimpleNamespace(failure=None, add=lambda items: None), []
         arrangements = Arrangements(Watch(attended=True), lambda setup: [], preheater_questions)
         shared = (link, True, self.disk, [self.news.append])
-        super().__init__(arrangements, setup, Monitoring(setup.plan), *shared)
+        super().__init__(arrangements, setup, Engine(setup.plan, monitor), *shared)
         self.go(3)
 
     def go(self, seconds, until=lambda: False):
@@ -65,7 +66,7 @@ def test_a_command_that_was_given_up_on_is_never_carried_out():
     bench = Attended()
     assert bench.submit({"command": "start"}).cancel()
     bench.go(5)
-    assert isinstance(bench.campaign, Monitoring)
+    assert bench.engine.loop_by_hand
 
 
 def test_two_settings_at_once_are_both_kept():
@@ -123,7 +124,7 @@ def test_a_frozen_sensor_ends_the_preheating_and_lets_nothing_start(channel):
     assert bench.outputs["preheater"] > 0
     bench.link.inject(f"stuck-thermocouple:{channel}")
     bench.go(30)
-    assert bench.outputs["preheater"] == 0 and not bench.campaign.preheats
+    assert bench.outputs["preheater"] == 0 and not bench.engine.loop_by_hand.preheats
     assert f"{channel} has frozen" in bench.ask("start")["error"]
 
 
@@ -131,5 +132,5 @@ def test_a_run_that_has_begun_refuses_another_protocol():
     bench = Attended()
     bench.ask("start")
     bench.ask("stop")
-    bench.go(60, lambda: isinstance(bench.campaign, Monitoring))
+    bench.go(60, lambda: bench.engine.loop_by_hand)
     assert "has its protocol already" in bench.ask("start", protocol="[steps]\n")["error"]

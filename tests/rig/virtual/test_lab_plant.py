@@ -6,8 +6,8 @@ from types import SimpleNamespace
 
 import pytest
 
+from chfrig.protocols.engine.engine import Engine
 from chfrig.protocols.journal import Event, Point
-from chfrig.protocols.sequence.campaign import Campaign
 from chfrig.rig.config.sources import preset_text
 from chfrig.rig.run.runner import Runner
 from chfrig.rig.virtual.clock import Simulated
@@ -23,18 +23,16 @@ def run(trouble="none", protocol="", **options):
     keys = ", ".join(f"{key} = {value!r}" for key, value in {"trouble": trouble, **options}.items())
     table = f'[simulation]\nplant = "tests.support.plants:Plant"\noptions = {{ {keys} }}\n'
     setup, items = preset("qu-mudawar", protocol, more=table), []
-    campaign = Campaign(setup.plan)
-    link = simulated_link(setup, Simulated(), campaign.conditions)
-    tests = [
-        each.summary for each in Runner(setup, campaign, link, True, None, [items.append]).run()
-    ]
+    engine = Engine(setup.plan)
+    link = simulated_link(setup, Simulated(), engine.run.conditions)
+    tests = [each.summary for each in Runner(setup, engine, link, True, None, [items.append]).run()]
     return SimpleNamespace(
         test=tests[0],
         tests=tests,
         plant=link.rig._plant,
         points=[item for item in items if isinstance(item, Point)],
         events=[item for item in items if isinstance(item, Event)],
-        halt=campaign.halt,
+        halt=engine.halt,
     )
 
 

@@ -5,8 +5,8 @@ from itertools import pairwise
 
 import pytest
 
+from chfrig.protocols.engine.engine import Engine
 from chfrig.protocols.journal import Event, Point, State
-from chfrig.protocols.sequence.campaign import Campaign
 from chfrig.rig.run.precheck import acknowledgements
 from chfrig.rig.run.runner import Runner
 from chfrig.rig.virtual.clock import Simulated
@@ -39,8 +39,8 @@ class Run:
     """A simulated run, with the truth noted at each setting of the outputs."""
 
     def __init__(self, setup, *faults, seed=0, meddle=None):
-        self.campaign, self.items, self.seen = Campaign(setup.plan), [], []
-        link = simulated_link(setup, Simulated(seed, faults=faults), self.campaign.conditions)
+        self.engine, self.items, self.seen = Engine(setup.plan), [], []
+        link = simulated_link(setup, Simulated(seed, faults=faults), self.engine.run.conditions)
         self.link = link
         self.model, apply, attend = link.rig.model, link.rig.apply, link.attend
 
@@ -53,7 +53,7 @@ class Run:
             return (meddle and meddle(self, link.now)) or attend(*arguments)
 
         link.rig.apply, link.attend = watch, attended
-        finished = Runner(setup, self.campaign, link, True, None, [self.items.append]).run()
+        finished = Runner(setup, self.engine, link, True, None, [self.items.append]).run()
         self.tests = [each.summary for each in finished]
         self.test, self.ended = self.tests[-1], link.now
         self.ending = (self.test["outcome"], self.test["reason"])
@@ -73,7 +73,7 @@ def test_a_sound_loop_finds_chf_with_no_warning_or_doubt():
     run = Run(preset("qu-mudawar", "", OWN_METER, more=METER + LOOP))
     assert run.ending == ("chf", "excursion") and run.test["confirmed"]
     assert set(run.test["flags"]) <= {"backflow", "second_approach", "flow_oscillation"}
-    assert not run.campaign.warnings and not run.texts("warning")
+    assert not run.engine.warnings and not run.texts("warning")
 
 
 @pytest.mark.parametrize(
@@ -100,7 +100,7 @@ def test_what_a_loop_goes_by_is_protective_and_its_failure_winds_nothing_up(faul
 def test_a_flow_that_is_only_recorded_is_warned_of_and_flagged_once_it_is_lost():
     setup = preset("qu-mudawar", SINGLE, RECORDED, more=METER + PLC + PUMP)
     run = Run(setup, "silent-instrument:meter@400")
-    assert run.campaign.warnings == run.texts("warning") == ["The instrument meter fell silent."]
+    assert run.engine.warnings == run.texts("warning") == ["The instrument meter fell silent."]
     assert run.ending[0] == "chf" and "flow_assumed" in run.test["flags"]
     assert [("flow_assumed" in p.flags) for p in run.points] == [p.time > 402 for p in run.points]
     assert run.model.loop.flow == pytest.approx(228 * setup.section.flow_area, rel=0.03)
@@ -109,7 +109,7 @@ def test_a_flow_that_is_only_recorded_is_warned_of_and_flagged_once_it_is_lost()
 def test_a_channel_that_nothing_depends_on_is_warned_of_and_ends_nothing():
     run = Run(preset("qu-mudawar", SINGLE), "open-thermocouple:t_out@400")
     assert run.ending[0] == "chf"
-    assert run.campaign.warnings == ["The channel t_out was open or out of range."]
+    assert run.engine.warnings == ["The channel t_out was open or out of range."]
 
 
 def test_a_condition_that_is_never_measured_is_flagged():
@@ -241,9 +241,8 @@ def test_a_limit_on_the_power_ends_the_campaign_and_no_test_has_a_result_unrun()
 
 def test_a_power_typed_far_too_high_is_walked_up_to_and_finds_chf():
     def type_it(run, now):
-        trial = run.campaign.trial
-        if trial and trial.state is State.SETTLE and not trial.manual and now > 150:
-            trial.set_power(1400.0, now)
+        if run.engine.state is State.SETTLE and not run.engine.run.operator.has_power and now > 150:
+            run.engine.set_power(1400.0, now)
 
     run = Run(preset("qu-mudawar"), meddle=type_it)
     assert run.ending == ("chf", "excursion")
@@ -270,7 +269,7 @@ def misreading(name, change):
     def meddle(run, now):
         if not hasattr(run, "meddled"):
             run.meddled, feed = True, run.link.guard.feed
-            (channel,) = (c for c in run.campaign.plan.channels if c.name == name)
+            (channel,) = (c for c in run.engine.run.plan.channels if c.name == name)
 
             def fed(block, now):
                 for row, time in enumerate(block.times if block.source == channel.source else ()):

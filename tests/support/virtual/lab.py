@@ -174,7 +174,7 @@ class Lab(ExitStack):
 
     def is_monitoring(self):
         alive = self.runner_process.alive and self.runner
-        return bool(alive) and self.runner.campaign.state == "monitoring"
+        return bool(alive) and self.runner.engine.state == "monitoring"
 
     def end_windows_session(self):
         """As a log-off does, which waits for the guard's handler."""

@@ -6,9 +6,9 @@ from itertools import groupby
 
 from chfrig.analysis.old_data.levels import Level
 from chfrig.protocols.journal import Direction, Point
+from chfrig.protocols.judging.inlet import InletHistory
 from chfrig.protocols.readings import Role
 from chfrig.protocols.reasons import Flag
-from chfrig.protocols.sequence.inlet import InletHistory
 from chfrig.rig.config.setup import Setup
 
 OTHER_CONDITIONS = 0.15  # a share of the flow or the pressure

@@ -13,10 +13,10 @@ from chfrig.gui.stop_control import StopButton
 from chfrig.gui.widgets import Text, column, row
 from chfrig.output import wording
 from chfrig.protocols.journal import State
+from chfrig.protocols.procedures import campaign
 from chfrig.protocols.reasons import EventKind, Flag
 from chfrig.protocols.safety.actuation import PREHEATER
 from chfrig.protocols.safety.power_watch import OFF_BELOW
-from chfrig.protocols.sequence.campaign import Campaign
 from chfrig.rig.guard.core import REQUEST
 
 MOST_WARNINGS = 3
@@ -26,7 +26,7 @@ def tests_left(feed: Feed) -> int:
     if feed.setup.sources.monitoring:
         return 0
     results = [attempt.result for attempt in feed.attempts if attempt.result]
-    return len(Campaign.tests_left(feed.setup.plan, results))
+    return len(campaign.tests_left(feed.setup.plan, results))
 
 
 class Header(QWidget):

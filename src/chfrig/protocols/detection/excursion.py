@@ -26,7 +26,7 @@ from chfrig.protocols.detection.lookback import (
 from chfrig.protocols.readings import Array
 
 NOISE_SIGMAS = 6.0  # white noise does not get this far in the life of a rig
-PATIENCE = 2.0  # times the set rise, at most, that a wall is given to show that it turns back
+WIDE_MARGIN = 2.0  # times the set rise, at most, that a wall is given to show that it turns back
 SLOPE_DOUBT = 0.25  # a slope was measured on one step of a restless rig
 FINE_STEP = 0.06  # of the power: about the coarsest on which a gradient is worth measuring
 # The least that shows in a request, and above a meter's noise.
@@ -71,10 +71,10 @@ class Ceiling:
             np.nan_to_num(own),
         )
 
-    def margin(self, patient: bool) -> Array:
+    def margin(self, wide_margin: bool) -> Array:
         """The set rise, widened by the wall's noise; and by the spikes that it has come back from."""
         rise = self._settings.rise
-        more = np.minimum(np.inf if patient else self.curve.spikes, (PATIENCE - 1) * rise)
+        more = np.minimum(np.inf if wide_margin else self.curve.spikes, (WIDE_MARGIN - 1) * rise)
         margin: Array = np.hypot(rise, NOISE_SIGMAS * self._lookback.noise()) + more
         return margin
 

@@ -79,6 +79,9 @@ class Recent:
         self._now = now
         self._heard_at = self._heard_at or dict.fromkeys(self._groups, now)
 
+    def has_heard(self, source: str) -> bool:
+        return bool(self._rows[source] or self._waiting[source])
+
     def is_stale(self, source: str) -> bool:
         period = self._groups[source][0].period
         return (

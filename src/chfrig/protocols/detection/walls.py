@@ -84,7 +84,7 @@ class WallWatch:
     """
 
     def __init__(self, walls: int, period: float, settings: WallSettings) -> None:
-        self.patient = False  # set while a trip that may have been a spike is tried again
+        self.wide_margin = False  # set while a trip that may have been a spike is tried again
         self._settings = settings
         self._lookback = Lookback(walls, period)
         self._ceiling: Ceiling | None = None
@@ -189,7 +189,7 @@ class WallWatch:
             curve.follow_power(row)
         elif held and self._beyond and not _loop_rose(held.row, row):
             return held
-        spans, margin = self._lookback.spans(), self._ceiling.margin(self.patient)
+        spans, margin = self._lookback.spans(), self._ceiling.margin(self.wide_margin)
         ceiling = self._ceiling.at(row, spans, margin)
         lowest = floor(row, spans, curve.cold, ceiling, settings.power_known)
         lowest -= margin - settings.rise

@@ -123,7 +123,7 @@ class Loop:
             return math.nan
         return float((entering + power / flow - state.h_f) / state.h_fg)
 
-    def amiss(self, stats: Mapping[str, Stats], boiling: bool = False) -> Channel | None:
+    def off_target(self, stats: Mapping[str, Stats], boiling: bool = False) -> Channel | None:
         """The first channel that is off its target. Backflow excuses a boiling rig's inlet."""
         if unread := self._unread():
             return unread
@@ -143,13 +143,13 @@ class Loop:
                 continue
             if abs(found.mean - target) > self._tolerance(role, target):
                 return channel
-        return self._quality_amiss(stats)
+        return self._quality_off_target(stats)
 
     def _unread(self) -> Channel | None:
         needed = self._plan.needed_readings
         return next((each for each in needed if math.isnan(self._recent.latest(each))), None)
 
-    def _quality_amiss(self, stats: Mapping[str, Stats]) -> Channel | None:
+    def _quality_off_target(self, stats: Mapping[str, Stats]) -> Channel | None:
         target, (meter, _) = self._plan.inlet_quality, self._preheating
         if not (target and meter):
             return None

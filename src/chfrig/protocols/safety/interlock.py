@@ -37,7 +37,7 @@ class Demand(NamedTuple):
     # Raised for each fresh approach to CHF; with the count of alarms seen, it clears the latch.
     approach: int = 0
     alarms_seen: int = 0
-    patient: bool = False  # the excursion criterion is to wait for a wider margin
+    wide_margin: bool = False  # the excursion criterion is to wait for a wider margin
     resting: Shares = NO_SHARES  # where the actuators are to stay if the run ends now
 
 
@@ -191,7 +191,7 @@ class Interlock:
         # With nothing asked, what the meter shows is its noise.
         measured = self._power.measured if asked or self._power.on else 0.0
         on, demand = self.power > 0 or self._power.on, self._demand
-        return Heating(asked, measured, on, self.tripped, demand.saturation, demand.patient)
+        return Heating(asked, measured, on, self.tripped, demand.saturation, demand.wide_margin)
 
     def _check_limits(self, instrument: InstrumentLimits, times: Array, values: Array) -> None:
         for alarm in instrument.alarms(times, values, self._heating(), self._powered_since):

@@ -50,7 +50,7 @@ class WallAlarms:
             settings = self._settings.of_walls([wall.name for wall in walls])
             self._detectors[block.source] = WallWatch(len(walls), walls[0].period, settings)
         detector = self._detectors[block.source]
-        detector.patient = heating.wide_margin
+        detector.wide_margin = heating.wide_margin
         readings = block.values.take(self._columns[block.source], 1)
         if heating.tripped:  # as it is by any reading that is not finite
             readings[np.isinf(readings)] = np.nan

@@ -12,11 +12,10 @@ from chfrig.protocols.detection.excursion import ASKED_STEP, FINE_STEP, Excursio
 from chfrig.protocols.detection.gradient import USUAL_THRESHOLD
 from chfrig.protocols.detection.steady import FEWEST_READINGS, SteadySettings
 from chfrig.protocols.detection.walls import WallSettings
-from chfrig.protocols.plan import HeaterControl, Plan, Tolerances
+from chfrig.protocols.plan import HeaterControl, Plan, StepSettings, Tolerances
 from chfrig.protocols.readings import BoilingLine, Channel
 from chfrig.protocols.regulation.loop import ACTUATORS, CHILLER
 from chfrig.protocols.regulation.pid import LoopSettings
-from chfrig.protocols.sequence.stepping import StepSettings
 from chfrig.rig.config.channels import ROLE_KINDS
 from chfrig.rig.config.protocol_file import MOST_STEPS, ProtocolFile, list_tests
 from chfrig.rig.config.rig_file import RigFile

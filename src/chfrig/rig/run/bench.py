@@ -7,11 +7,11 @@ from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from chfrig.errors import InputError
+from chfrig.protocols.engine.engine import Engine
 from chfrig.protocols.journal import Event, Point, Result, State
+from chfrig.protocols.procedures.campaign import campaign, monitor, tests_left
 from chfrig.protocols.reasons import EventKind, Reason
 from chfrig.protocols.safety.interlock import EVEN_UNHEATED
-from chfrig.protocols.sequence.campaign import Campaign
-from chfrig.protocols.sequence.monitoring import Monitoring
 from chfrig.rig.config.setup import Setup, build_setup
 from chfrig.rig.guard.core import Report
 from chfrig.rig.guard.messages import Rearm
@@ -73,7 +73,7 @@ class Bench(Runner):
     def _fault_in(self, item: Event | Point | Finished) -> str:
         """A test judges its own alarms. Between tests, any that cuts something has latched."""
         if isinstance(item, Finished):
-            halt = self.campaign.halt
+            halt = self.engine.halt
             if halt and (halt.reason.outcome == "fault" or halt.reason is Reason.TEMPERATURE_LIMIT):
                 return halt.detail
             return item.result.detail if item.result.outcome == "fault" else ""
@@ -90,14 +90,14 @@ class Bench(Runner):
             self._announce_state(State.CHECK, State.MONITOR, "the heater is held off")
             if self._watch.starts and not (answer := self._obey({"command": "start"}))["ok"]:
                 self.warn(f"The tests did not start: {answer['error']}")
-        if self.campaign.state is State.DONE and not self._leaving:
-            halt = self.campaign.halt
+        if self.engine.state is State.DONE and not self._leaving:
+            halt = self.engine.halt
             self._halt = halt.detail if halt else ""
             self.link.trip(Reason.STOP, ENDED)
-            self._take_up(Monitoring(self.setup.plan))
+            self._take_up(Engine(self.setup.plan, monitor))
             self._announce_state(State.DONE, State.MONITOR, "the readings go on being recorded")
-        if not isinstance(self.campaign, Monitoring):
-            return self.campaign.state is not State.DONE
+        if not self.engine.loop_by_hand:
+            return self.engine.state is not State.DONE
         return not self._leaving and self.now < self._until
 
     def _take(self, report: Report) -> None:
@@ -110,15 +110,15 @@ class Bench(Runner):
             self.announce([Event(self.now, EventKind.DANGER, self._storage_trouble)])
         if self._is_idle:
             read = (c for c in self.setup.plan.channels if math.isfinite(c.period))
-            self.latest = {channel.name: self.campaign.recent.latest(channel) for channel in read}
+            self.latest = {channel.name: self.engine.run.recent.latest(channel) for channel in read}
 
-    def _take_up(self, campaign: Campaign) -> None:
-        campaign.warnings = self.campaign.warnings
-        self.campaign = campaign
-        self.link.idle(isinstance(campaign, Monitoring) and math.isinf(self._watch.duration))
+    def _take_up(self, engine: Engine) -> None:
+        engine.warnings = self.engine.warnings
+        self.engine = engine
+        self.link.idle(self._is_idle and math.isinf(self._watch.duration))
 
     def _status(self) -> Message:
-        left = Campaign.tests_left(self.setup.plan, self._results())
+        left = tests_left(self.setup.plan, self._results())
         bench = {"tests_left": len(left), "begun": self._begun, "halt": self._halt}
         bench |= {"trips": self._trips, "latched": self._latched, "trouble": self._storage_trouble}
         return super()._status() | {"bench": bench}
@@ -144,12 +144,14 @@ class Bench(Runner):
 
     @property
     def _is_idle(self) -> bool:
-        return isinstance(self.campaign, Monitoring)
+        return self.engine.loop_by_hand is not None
 
     def _set(self, text: str) -> None:
-        if not isinstance(self.campaign, Monitoring):
+        if not self.engine.loop_by_hand:
             raise InputError("the loop is set by hand only while no test is running")
-        set_by_hand(self.setup, self.campaign, text, self.outputs, self._before_preheating)
+        set_by_hand(
+            self.setup, self.engine.loop_by_hand, text, self.outputs, self._before_preheating
+        )
         if self._latched:
             self._rearm(watching=True)
 
@@ -160,7 +162,7 @@ class Bench(Runner):
     def _check_fit_to_heat(self) -> None:
         if self._storage_trouble:
             raise InputError("the run file cannot be written. End this run, and start another")
-        if isinstance(self.campaign, Monitoring) and (frozen := self.campaign.frozen):
+        if self.engine.loop_by_hand and (frozen := self.engine.loop_by_hand.frozen_channels()):
             raise InputError(f"{', '.join(frozen)} has frozen at one value. Mend the sensor")
 
     def _start(self, message: Message) -> list[Event]:
@@ -175,15 +177,15 @@ class Bench(Runner):
             name = str(message.get("protocol_name", "the form"))
             sources = replace(sources, protocol=str(message["protocol"]), protocol_name=name)
         setup = self.setup if self._begun else build_setup(sources)
-        if not Campaign.tests_left(setup.plan, self._results()):
+        if not tests_left(setup.plan, self._results()):
             raise InputError("every test is finished. End this run, and start another")
-        campaign = Campaign(
-            setup.plan, self._arrangements.questions(setup), self._results(), self.outputs
+        engine = Engine(
+            setup.plan, campaign, self._results(), self.outputs, self._arrangements.questions(setup)
         )
         if self._recorder and not self._begun:
             self._recorder.add([ChosenFiles(asdict(sources))])
         self.setup, self._begun, self._halt = setup, True, ""
-        self._take_up(campaign)
+        self._take_up(engine)
         self._rearm(watching=False)
         self._announce_state(State.MONITOR, State.CHECK, "the operator asked for it")
         return [Event(self.now, EventKind.PROCEDURE, procedure(setup), None, {"starts": True})]

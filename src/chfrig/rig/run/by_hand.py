@@ -4,16 +4,16 @@ from collections.abc import Callable
 
 from chfrig.errors import InputError, suggest
 from chfrig.formats.units import CELSIUS, kind_of, parse_quantity, split_quantity
+from chfrig.protocols.engine.monitoring import LoopByHand
 from chfrig.protocols.regulation.loop import ACTUATORS, CHILLER
 from chfrig.protocols.safety.actuation import PREHEATER, Shares
-from chfrig.protocols.sequence.monitoring import Monitoring
 from chfrig.rig.config.channels import ROLE_KINDS
 from chfrig.rig.config.setup import Setup
 
 
 def set_by_hand(
     setup: Setup,
-    monitoring: Monitoring,
+    by_hand: LoopByHand,
     text: str,
     outputs: Shares,
     questions: Callable[[], list[str]],
@@ -34,12 +34,12 @@ def set_by_hand(
             raise InputError('give the preheater a temperature to hold, such as "60 degC"')
         if not 0 <= share <= loop.highest:
             raise InputError(f"the {name} takes 0 % to {100 * loop.highest:g} %")
-        monitoring.set_output(name, share, outputs)
+        by_hand.set_output(name, share, outputs)
     else:
         target = _target(setup, name, typed, unit)
         if name == PREHEATER:
-            monitoring.ask_first(questions())
-        monitoring.set_target(name, target, outputs)
+            by_hand.ask_first(questions())
+        by_hand.set_target(name, target, outputs)
 
 
 def _target(setup: Setup, name: str, typed: str, unit: str) -> float:

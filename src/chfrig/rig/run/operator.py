@@ -6,12 +6,12 @@ import numpy as np
 
 from chfrig.errors import InputError, suggest
 from chfrig.formats.units import parse_quantity
+from chfrig.protocols.engine.engine import Engine
+from chfrig.protocols.engine.heating import highest_by_hand
 from chfrig.protocols.journal import Event
 from chfrig.protocols.readings import Block
 from chfrig.protocols.reasons import Alarm, EventKind, Reason
 from chfrig.protocols.safety.interlock import Demand
-from chfrig.protocols.sequence.campaign import Campaign
-from chfrig.protocols.sequence.trial import Trial
 from chfrig.rig.config.setup import Setup
 from chfrig.rig.run.link import RigLink
 from chfrig.rig.switchboard import Message
@@ -35,12 +35,12 @@ LONGEST_NOTE = 10_000
 
 
 class Commands:
-    def __init__(self, setup: Setup, campaign: Campaign, link: RigLink) -> None:
-        self._setup, self._campaign, self._link = setup, campaign, link
+    def __init__(self, setup: Setup, engine: Engine, link: RigLink) -> None:
+        self._setup, self._engine, self._link = setup, engine, link
 
     def obey(self, message: Message, now: float) -> tuple[Event, list[Block]]:
         """Carry out a command, or raise ValueError. Returns its record, and any reading entered."""
-        campaign = self._campaign
+        engine = self._engine
         blocks: list[Block] = []
         command = str(message.get("command"))
         text = str(message.get("text", "")).encode(errors="replace").decode()
@@ -48,16 +48,18 @@ class Commands:
             raise InputError(f"the text is longer than {LONGEST_NOTE} characters")
         match command:
             case "pause" | "resume":
-                campaign.pause(command == "pause", now)
+                engine.pause(command == "pause", now)
             case "record":
-                self._trial().record_now(now)
+                self._require_test()
+                engine.record_now(now)
             case "skip":
-                self._trial()
-                campaign.end(Alarm(now, Reason.SKIPPED, None, "skipped by the operator"))
+                self._require_test()
+                engine.alarm(Alarm(now, Reason.SKIPPED, None, "skipped by the operator"))
             case "power":
-                self._trial().set_power(parse_quantity(text, "power"), now)
+                self._require_test()
+                engine.set_power(parse_quantity(text, "power"), now)
             case "answer":
-                if message.get("to") not in (None, campaign.prompt and campaign.prompt.text):
+                if message.get("to") not in (None, engine.prompt and engine.prompt.text):
                     raise InputError("that question has been answered already")
                 text, blocks = self._answer(text, now)
             case "reading":
@@ -73,43 +75,42 @@ class Commands:
                 raise InputError(f"{command!r} is not a command. {suggest(command, COMMANDS)}")
         for block in blocks:
             self._link.enter(block)
-        test = campaign.trial.test if campaign.trial else None
+        test = engine.run.begun_test.number if engine.run.begun_test else None
         if command == "note":
             return Event(now, EventKind.NOTE, text, test), []
         return Event(now, EventKind.OPERATOR, f"{command} {text}".strip(), test), blocks
 
     def status(self, now: float, demand: Demand) -> Message:
-        campaign, trial = self._campaign, self._campaign.trial
-        values = {c.name: campaign.recent.latest(c) for c in campaign.plan.channels}
-        steadiness = trial.steadiness if trial else None
+        engine, run, test = self._engine, self._engine.run, self._engine.run.begun_test
+        values = {c.name: run.recent.latest(c) for c in run.plan.channels}
+        steadiness = run.progress.steadiness
         return {
             "time": now,
-            "state": campaign.state.value,
-            "test": trial.test if trial else None,
-            "tests": len(campaign.plan.tests),
-            "conditions": campaign.conditions._asdict(),
+            "state": engine.state.value,
+            "test": test.number if test else None,
+            "tests": len(run.plan.tests),
+            "conditions": run.conditions._asdict(),
             "power_request": demand.power,
-            "manual": bool(trial and trial.manual),
-            "reach": trial.reach if trial else None,
-            "targets": campaign.loop.targets,
-            "paused": campaign.paused,
-            "prompt": campaign.prompt and vars(campaign.prompt),
+            "manual": run.operator.has_power,
+            "reach": highest_by_hand(run) if test else None,
+            "targets": run.loop.targets,
+            "paused": run.operator.paused,
+            "prompt": engine.prompt and vars(engine.prompt),
             "steadiness": steadiness and steadiness._asdict(),
-            "time_in_state": trial.time_in_state if trial else None,
-            "nearness": trial.planner.nearness if trial else None,
-            "time_left": campaign.time_left(),
+            "time_in_state": run.time_in_state if test else None,
+            "nearness": test.signs.nearness if test else None,
+            "time_left": engine.time_left(),
             "values": {
                 name: None if math.isnan(value) else value for name, value in values.items()
             },
         }
 
-    def _trial(self) -> Trial:
-        if self._campaign.trial is None:
+    def _require_test(self) -> None:
+        if self._engine.run.begun_test is None:
             raise InputError("no test is running")
-        return self._campaign.trial
 
     def _answer(self, text: str, now: float) -> tuple[str, list[Block]]:
-        prompt = self._campaign.prompt
+        prompt = self._engine.prompt
         if prompt and prompt.kind == "reading" and prompt.channel:
             return f"{text} for {prompt.channel}", [self._reading(prompt.channel, text, now)]
         if not prompt or prompt.kind != "confirm":
@@ -117,7 +118,7 @@ class Commands:
         if text.casefold() in ("n", "no"):
             self._link.trip(Reason.STOP, "the operator declined")
         elif text.casefold() in ("y", "yes"):
-            self._campaign.confirm()
+            self._engine.agree()
         else:
             raise InputError("answer yes or no")
         return f"{text} to: {prompt.text}", []

@@ -6,9 +6,9 @@ from statistics import median
 from chfrig.boiling import choking_flux, predict
 from chfrig.drivers.catalogue import CATALOGUE
 from chfrig.drivers.wiring import Line
+from chfrig.protocols.judging.trips import MOST_CRISES
+from chfrig.protocols.procedures.campaign import VARIAC_DOWN
 from chfrig.protocols.readings import Channel
-from chfrig.protocols.sequence.approaches import MOST_CRISES
-from chfrig.protocols.sequence.campaign import VARIAC_DOWN
 from chfrig.rig.config.outputs import refuse_shared_outputs
 from chfrig.rig.config.schema import KeyProblem
 from chfrig.rig.config.setup import Setup

@@ -14,9 +14,9 @@ from statistics import median
 from typing import Any
 
 from chfrig.formats.units import CELSIUS
+from chfrig.protocols.engine.engine import Engine
 from chfrig.protocols.journal import Event
 from chfrig.protocols.reasons import EventKind, Flag, Reason
-from chfrig.protocols.sequence.campaign import Campaign
 from chfrig.rig.config.setup import Setup
 from chfrig.rig.run.precheck import cautions
 from chfrig.rig.run.runner import Observer, Runner
@@ -44,15 +44,15 @@ TROUBLES: dict[str, str] = {
 
 def simulate(setup: Setup, options: Simulated, observers: Sequence[Observer] = ()) -> list[Summary]:
     """Each test's summary, with what only the simulator knows of the run as a whole."""
-    campaign = Campaign(setup.plan)
-    link = simulated_link(setup, options, campaign.conditions)
+    engine = Engine(setup.plan)
+    link = simulated_link(setup, options, engine.run.conditions)
     cuts: list[float] = []
 
     def note_cuts(item: object) -> None:
         if isinstance(item, Event) and item.kind == EventKind.ALARM:
             cuts.append(item.time)
 
-    finished = Runner(setup, campaign, link, True, None, [*observers, note_cuts]).run()
+    finished = Runner(setup, engine, link, True, None, [*observers, note_cuts]).run()
     # Of a lab's own plant only the readings are known, and it need not say what its CHF is.
     known = {
         "true_peak_wall_c": max(each.result.peak_wall or 0.0 for each in finished) - CELSIUS,

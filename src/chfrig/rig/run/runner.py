@@ -7,12 +7,12 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from typing import Any
 
+from chfrig.protocols.engine.engine import Engine
 from chfrig.protocols.journal import Event, Interim, Point, Result, State
 from chfrig.protocols.readings import Block
 from chfrig.protocols.reasons import EventKind, Reason
 from chfrig.protocols.safety.actuation import NO_SHARES
 from chfrig.protocols.safety.interlock import Demand
-from chfrig.protocols.sequence.campaign import Campaign
 from chfrig.rig.config.setup import Setup
 from chfrig.rig.guard.core import Report
 from chfrig.rig.results import heat_loss, summarise
@@ -32,13 +32,13 @@ class Runner:
     def __init__(
         self,
         setup: Setup,
-        campaign: Campaign,
+        engine: Engine,
         link: RigLink,
         simulated: bool,
         recorder: Recorder | None = None,
         observers: Sequence[Observer] = (),
     ) -> None:
-        self.setup, self.campaign, self.link, self.simulated = setup, campaign, link, simulated
+        self.setup, self.engine, self.link, self.simulated = setup, engine, link, simulated
         self.finished: list[Finished] = []
         self.warning: str | None = None  # set if the heater may still be on
         self.emulated = False  # the instruments are chfrig's own emulators
@@ -99,11 +99,11 @@ class Runner:
     def _step(self) -> None:
         self._take(self.link.exchange(self.demand))
         self._serve()
-        self.demand = self.campaign.advance(self.now)._replace(alarms_seen=self.alarms)
+        self.demand = self.engine.advance(self.now)._replace(alarms_seen=self.alarms)
         self._announce_records()
 
     def _goes_on(self) -> bool:
-        return self.campaign.state is not State.DONE
+        return self.engine.state is not State.DONE
 
     def _cool(self) -> None:
         """Go on recording while the guard keeps the loop running, as [shutdown] asks."""
@@ -125,9 +125,9 @@ class Runner:
         self.alarms += len(report.alarms)
         self.outputs = {**self.outputs, **report.outputs}
         for alarm in (alarm for alarm in report.alarms if alarm.detail != ENDED):
-            self.campaign.alarm(alarm)
+            self.engine.alarm(alarm)
         for notice in report.notices:
-            self.campaign.notice(notice)
+            self.engine.notice(notice)
         self._announce_records()
         if self._recorder:
             self._recorder.add(Trace(block) for block in report.traces)
@@ -136,7 +136,7 @@ class Runner:
                 self.link.trip(Reason.RUN_FILE, f"the run file cannot be written: {failure}")
 
     def _announce_records(self) -> None:
-        for record in self.campaign.take_records():
+        for record in self.engine.take_records():
             if not isinstance(record, Interim):
                 self.announce([self._finished(record)])
             elif self._recorder:
@@ -148,10 +148,10 @@ class Runner:
         if self._recorder:
             self._recorder.add(blocks)
         for block in blocks:
-            self.campaign.feed(block)
+            self.engine.feed(block)
 
     def _serve(self) -> None:
-        if (reply := self.link.attend(self.campaign.conditions, self.campaign.prompt)) is not None:
+        if (reply := self.link.attend(self.engine.run.conditions, self.engine.prompt)) is not None:
             self._obey({"command": "answer", "text": reply})
         self._serve_requests()
 
@@ -171,12 +171,12 @@ class Runner:
         return {"ok": True}
 
     def _status(self) -> Message:
-        status = Commands(self.setup, self.campaign, self.link).status(self.now, self.demand)
+        status = Commands(self.setup, self.engine, self.link).status(self.now, self.demand)
         kind = {"simulated": self.simulated, "emulated": self.emulated}
         return status | kind | {"outputs": self.outputs, "cooling": self._cooling}
 
     def _carry_out(self, message: Message) -> list[Event]:
-        event, blocks = Commands(self.setup, self.campaign, self.link).obey(message, self.now)
+        event, blocks = Commands(self.setup, self.engine, self.link).obey(message, self.now)
         self._store(blocks)
         return [event]
 

@@ -16,11 +16,11 @@ from filelock import Timeout
 
 from chfrig import __version__
 from chfrig.errors import InputError
-from chfrig.protocols.journal import Event, Result, State
+from chfrig.protocols.engine.engine import Engine
+from chfrig.protocols.journal import Event, Result
 from chfrig.protocols.plan import Conditions
+from chfrig.protocols.procedures.campaign import campaign, monitor, tests_left
 from chfrig.protocols.reasons import EventKind, Flag, Reason
-from chfrig.protocols.sequence.campaign import Campaign, is_finished
-from chfrig.protocols.sequence.monitoring import Monitoring
 from chfrig.rig.config.setup import Setup, refuse_simulated_calibration
 from chfrig.rig.diagnostics import diagnostic_log
 from chfrig.rig.guard.messages import Connected
@@ -121,8 +121,7 @@ class Session:
         setup, past = self.setup, self._past
         earlier = past.finished if past else []
         results = [each.result for each in earlier]
-        upcoming = Campaign(setup.plan, (), results)
-        if upcoming.state is State.DONE:
+        if not (left := tests_left(setup.plan, results)):
             return Ended(self.path, bool(self.simulated), earlier, True, [FINISHED_ALREADY])
         if not (self.simulated or past):
             refuse_simulated_calibration(setup)
@@ -133,7 +132,7 @@ class Session:
             with ExitStack() as undo:  # until the runner takes charge of the link
                 if not past:
                     undo.callback(self.path.unlink)
-                link = self._connect(upcoming.conditions, stack, undo)
+                link = self._connect(setup.plan.tests[left[0]], stack, undo)
                 meta = describe(setup, self.simulated) | {"instruments": self._identities()}
                 writer = RunWriter(self.path, None if past else meta)
                 session = origin(past.resumed_at if past else 0.0, meta["instruments"])
@@ -157,15 +156,15 @@ class Session:
                 undo.pop_all()
             finished = runner.run()
         warnings = [*filter(None, [runner.warning]), *_storage_warnings(recorder)]
-        campaign = runner.campaign
+        engine = runner.engine
         if isinstance(runner, Bench) and runner.first_fault:
             warnings.append(f"A trip or a fault came during this run: {runner.first_fault}.")
         complete = not warnings
-        warnings += (late := _late_halt(campaign))
+        warnings += (late := _late_halt(engine))
         if not self._watch:  # A stop is how monitoring is meant to end.
-            complete &= not late and all(is_finished(each.result) for each in finished)
-            complete &= len(campaign.results) == len(setup.plan.tests)
-        warnings += [*(past.edits if past and not past.takes_rig else ()), *campaign.warnings]
+            complete &= not late and all(each.result.is_finished for each in finished)
+            complete &= not tests_left(setup.plan, engine.run.results)
+        warnings += [*(past.edits if past and not past.takes_rig else ()), *engine.warnings]
         warnings += setup.sources.cautions()
         if not recorder.whole:
             warnings.append(
@@ -190,11 +189,13 @@ class Session:
             arrangements = Arrangements(
                 self._watch, self._before_tests, self._before_preheating, results
             )
-            runner = Bench(arrangements, setup, Monitoring(setup.plan), *shared)
+            runner = Bench(arrangements, setup, Engine(setup.plan, monitor), *shared)
             link.idle(math.isinf(self._watch.duration))
         else:
-            campaign = Campaign(setup.plan, () if self._yes else questions, results, self._found())
-            runner = Runner(setup, campaign, *shared)
+            engine = Engine(
+                setup.plan, campaign, results, self._found(), () if self._yes else questions
+            )
+            runner = Runner(setup, engine, *shared)
         runner.outputs, self._leave = self._found(), runner.leave
         # Whoever sent us a simulated run file does not get to run a command here.
         if not (self._past and self.simulated):
@@ -320,14 +321,14 @@ def _stay_awake(stack: ExitStack) -> bool:
     return bool(stack.enter_context(keep.running(on_fail="pass")).active)
 
 
-def _late_halt(campaign: Campaign) -> list[str]:
+def _late_halt(engine: Engine) -> list[str]:
     """A fault or a stop that came once a test had its result, which therefore does not show it."""
-    halt = campaign.halt
+    halt = engine.halt
     if not halt or halt.reason.outcome in ("chf", "no_chf"):
         return []
-    if Flag.INTERRUPTED in campaign.results[-1].flags:
+    if Flag.INTERRUPTED in engine.run.results[-1].flags:
         return [f"The run ended early, before its last trip was confirmed: {halt.detail}."]
-    if is_finished(campaign.results[-1]):
+    if engine.run.results[-1].is_finished:
         return [f"The run ended early, after its last result was found: {halt.detail}."]
     return []
 

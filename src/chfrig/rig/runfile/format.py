@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from chfrig.protocols.detection.steady import Stats
-from chfrig.protocols.journal import Point, Result, Sighting
+from chfrig.protocols.journal import CriterionMet, Point, Result
 from chfrig.protocols.plan import Conditions
 from chfrig.protocols.reasons import Flag, Reason
 
@@ -82,7 +82,7 @@ def result_from_json(text: str) -> Result:
     fields["bracket"] = fields["bracket"] and tuple(fields["bracket"])
     fields["flags"] = tuple(map(Flag, fields["flags"]))
     fields["sightings"] = {
-        Reason(n): Sighting(**each) for n, each in fields.get("sightings", {}).items()
+        Reason(n): CriterionMet(**each) for n, each in fields.get("sightings", {}).items()
     }
     if "approaches" not in fields:  # format 1 told of a second approach by a flag
         fields["approaches"] = 1 + any(f.startswith("second_approach") for f in fields["flags"])

@@ -2,17 +2,20 @@
 
 import math
 
-from chfrig.protocols.sequence.stepping import Evidence, Planner, StepSettings
+from chfrig.protocols.judging.signs import Evidence, WarningSigns
+from chfrig.protocols.plan import StepSettings
+from chfrig.protocols.procedures.planner import Planner
 
 
 def steps(fluctuation, superheat=lambda flux: 5 + flux / 20):
     """Each flux in W/cm², with the share that the step from it adds."""
-    planner = Planner(StepSettings("adaptive", first=20e4, size=100e4, most=400e4))
-    flux, taken = planner.after(0), {}
+    signs = WarningSigns()
+    planner = Planner(StepSettings("adaptive", first=20e4, size=100e4, most=400e4), signs)
+    flux, taken = planner.next_flux(0), {}
     while True:
         hot = superheat(flux / 1e4)
-        planner.learn(Evidence(flux, 373 + hot, hot, fluctuation(flux / 1e4)))
-        if (following := planner.after(flux)) is None:
+        signs.learn(Evidence(flux, 373 + hot, hot, fluctuation(flux / 1e4)))
+        if (following := planner.next_flux(flux)) is None:
             return taken
         taken[flux / 1e4], flux = following / flux - 1, following
 

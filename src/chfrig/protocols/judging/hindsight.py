@@ -1,13 +1,13 @@
 """What a rig shows once the heat is off: a failed thermocouple stays up, and a failed chiller warm."""
 
 from chfrig.protocols.detection.steady import Recent
+from chfrig.protocols.judging.curve import Curve
+from chfrig.protocols.judging.inlet import BACKFLOW_WARMING
+from chfrig.protocols.judging.verdict import Verdict
 from chfrig.protocols.plan import Plan
-from chfrig.protocols.reasons import Flag, Reason
-from chfrig.protocols.sequence.climb import Climb
-from chfrig.protocols.sequence.cooling import LOOK_BACK
-from chfrig.protocols.sequence.inlet import BACKFLOW_WARMING
-from chfrig.protocols.sequence.verdict import Verdict
+from chfrig.protocols.reasons import Alarm, Flag, Reason
 
+LOOK_BACK = 1.0  # s of readings that say where a cooling rig is now
 LEAST_RISE = 4.0  # K: half of it must stand out from what a cooling loop does to a wall
 PLENUM_CLEARS = 60.0  # s in which the flow washes the warmth of backflow out of the inlet
 
@@ -16,7 +16,7 @@ class Hindsight:
     """Holds back the end of the cooling until it has no doubt left of a CHF's `verdict`."""
 
     def __init__(
-        self, plan: Plan, recent: Recent, curve: Climb, verdict: Verdict, repeated: bool
+        self, plan: Plan, recent: Recent, curve: Curve, verdict: Verdict, repeated: bool
     ) -> None:
         self.verdict = verdict
         self._plan, self._recent, self._curve = plan, recent, curve
@@ -61,3 +61,12 @@ class Hindsight:
             kept = (flag for flag in self.verdict.flags if fell or flag != Flag.BACKFLOW)
             flags = tuple(dict.fromkeys((*kept, Flag.INLET_WARMED)))
             self.verdict, self._doubts_inlet = self.verdict._replace(flags=flags), False
+
+
+def stayed_up(cause: Alarm, recent: Recent, now: float) -> Alarm | None:
+    """A reading that jumped, and does not come down without heat, was its sensor failing."""
+    found = recent.stats(now - LOOK_BACK).get(cause.channel or "")
+    if not (cause.level and found and found.mean > cause.level):
+        return None
+    detail = f"{cause.channel} jumped, and stayed up with the heater off; has it failed?"
+    return cause._replace(reason=Reason.SENSOR_FAULT, detail=detail)

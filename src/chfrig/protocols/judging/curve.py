@@ -11,14 +11,14 @@ from chfrig.protocols.detection.gradient import USUAL_THRESHOLD, CurvePoint, Gra
 from chfrig.protocols.detection.learned_curve import NUCLEATE_POWER, ONSET_SUPERHEAT
 from chfrig.protocols.detection.loose import BELOW_SATURATION
 from chfrig.protocols.detection.steady import Recent, Stats
+from chfrig.protocols.engine.settling import Unsteadiness
 from chfrig.protocols.journal import Direction, Point
+from chfrig.protocols.judging.conditions import measure
+from chfrig.protocols.judging.inlet import InletHistory
+from chfrig.protocols.judging.signs import Evidence, WarningSigns
 from chfrig.protocols.plan import Plan
 from chfrig.protocols.reasons import Alarm, Flag, Reason
 from chfrig.protocols.regulation.loop import Loop
-from chfrig.protocols.sequence.conditions import measure
-from chfrig.protocols.sequence.inlet import InletHistory
-from chfrig.protocols.sequence.settling import Blur
-from chfrig.protocols.sequence.stepping import Evidence, Planner
 
 OSCILLATING_FLOW = 0.05
 OSCILLATING_DROP = 0.15
@@ -28,7 +28,7 @@ CLEARLY_MORE = 1.5  # times the first point's power: more than a drifting flow c
 FAR_UP = 20.0  # K on the first step, before it is worth a warning
 
 
-class Climb:
+class Curve:
     """Turns window statistics into points, from the unheated rig up."""
 
     def __init__(
@@ -37,25 +37,25 @@ class Climb:
         approach: int,
         plan: Plan,
         loop: Loop,
-        planner: Planner,
+        signs: WarningSigns,
         cold: dict[str, Stats],
         now: float,
     ) -> None:
         self.points: list[Point] = []
-        self.boiling = self.too_hot = False
+        self.boiling = self.is_too_hot = False
         self.saturation = loop.saturation(cold)
         self.ending: Alarm | None = None  # why the newest point ends the test, if it does
         self.gradient_met: str | None = None  # at which wall the newest point met it, on or off
         self.flow = loop.value("mass_flow", cold)
         self.pressure = loop.value("outlet_pressure", cold)
-        self._test, self._plan, self._loop, self._planner = test, plan, loop, planner
+        self._test, self._plan, self._loop, self._signs = test, plan, loop, signs
         self._approach, self.cold = approach, cold
         self.inlet = InletHistory(loop.value("inlet_temperature", cold), now)
         self.conditions = measure(plan, cold, self.inlet)  # at the latest point
         self._depths = {wall.name: wall.depth for wall in plan.walls}
         threshold = plan.gradient_below or USUAL_THRESHOLD
         self._criteria = {name: GradientCriterion(threshold) for name in plan.outlets}
-        planner.start_from(self._unheated(plan.outlets[-1]))
+        signs.start_from(self._unheated(plan.outlets[-1]))
 
     def _unheated(self, wall: str) -> float:
         """A heater that is its own thermometer has no cold reading; it was at the inlet's."""
@@ -67,7 +67,7 @@ class Climb:
         power: float,
         stats: dict[str, Stats],
         flags: list[Flag],
-        blur: Blur,
+        unsteadiness: Unsteadiness,
         direction: Direction,
     ) -> Point:
         plan, loop = self._plan, self._loop
@@ -83,11 +83,11 @@ class Climb:
         inlet, met = loop.value("inlet_temperature", stats), []
         # A slope between two branches of the curve would mean nothing.
         for name, wall in walls.items() if direction == "up" else ():
-            error = math.hypot(stats[name].error, blur.resolutions[name] / math.sqrt(12))
+            error = math.hypot(stats[name].error, unsteadiness.resolutions[name] / math.sqrt(12))
             # A wall that wanders more slowly than the window is caught at a crest or in a trough.
-            wander = 0.0 if Flag.OSCILLATING in flags else blur.falls[name]
+            wander = 0.0 if Flag.OSCILLATING in flags else unsteadiness.falls[name]
             point_here = CurvePoint(flux, wall, error, inlet, wander)
-            if self._criteria[name].add(point_here, self.saturation, blur.inlet_swing):
+            if self._criteria[name].add(point_here, self.saturation, unsteadiness.inlet_swing):
                 met.append(name)
         self.gradient_met = next(iter(met), None)
         slopes = [slope for c in self._criteria.values() if (slope := c.slope) is not None]
@@ -95,15 +95,15 @@ class Climb:
         superheat = hottest - (self.saturation or math.nan)
         self.boiling = superheat > 0 or any(c.armed for c in self._criteria.values())
 
-        self.inlet.swing = blur.inlet_swing
+        self.inlet.swing = unsteadiness.inlet_swing
         if loop.can_flow_back(stats):
             span = plan.steady.window / 2
-            flags += self.inlet.add(now, inlet, blur.late_inlet, span, self.boiling)
+            flags += self.inlet.add(now, inlet, unsteadiness.late_inlet, span, self.boiling)
         else:
             self.inlet.follow(now, inlet)
-            if plan.section.is_pool and loop.amiss(stats):  # the heater has warmed the pool
+            if plan.section.is_pool and loop.off_target(stats):  # the heater has warmed the pool
                 flags += [Flag.OFF_TARGET] * (Flag.OFF_TARGET not in flags)
-        if Flag.INLET_WARMED in flags and Flag.BACKFLOW not in flags and loop.amiss(stats):
+        if Flag.INLET_WARMED in flags and Flag.BACKFLOW not in flags and loop.off_target(stats):
             flags += [Flag.OFF_TARGET] * (Flag.OFF_TARGET not in flags)
         self.conditions = measure(plan, stats, self.inlet)
         flags += loop.assumed(stats)
@@ -116,7 +116,7 @@ class Climb:
         if Flag.OSCILLATING in flags:  # its size says nothing of how near CHF is
             fluctuation = math.nan
         quality = loop.quality(stats, power, self.inlet.upstream)
-        self._planner.learn(
+        self._signs.learn(
             Evidence(
                 flux, hottest, superheat, fluctuation, self.inlet.warming, quality, oscillation
             )
@@ -126,7 +126,7 @@ class Climb:
         point = Point(
             self._test, now, power, stats, tuple(flags), gradient, self._approach, direction
         )
-        self.ending = self._dead_wall(point, blur.resolutions) or self._criterion(
+        self.ending = self._dead_wall(point, unsteadiness.resolutions) or self._criterion(
             now, met, superheat
         )
         self.points.append(point)
@@ -137,7 +137,7 @@ class Climb:
         lower = [point for point in self.points if point.power < 0.997 * power]
         return max(lower, key=lambda point: point.power, default=None)
 
-    def unlevelled(self, recent: Recent, since: float, now: float) -> str | None:
+    def endless_climb(self, recent: Recent, since: float, now: float) -> str | None:
         """Words for an outlet that is far up, and still climbs at an even pace."""
         if now - since < self._plan.steady.window / 2:
             return None
@@ -166,8 +166,8 @@ class Climb:
             return Alarm(
                 now, Reason.GRADIENT, met[0], f"Δq/ΔT at {met[0]} fell to {slope:.2f} W/(cm²·K)"
             )
-        self.too_hot |= superheat > self._plan.max_superheat
-        if self.too_hot and not self._plan.steps.stop_short:
+        self.is_too_hot |= superheat > self._plan.max_superheat
+        if self.is_too_hot and not self._plan.steps.stop_short:
             return Alarm(
                 now, Reason.SUPERHEAT_LIMIT, None, f"the wall is {superheat:.0f} K above saturation"
             )

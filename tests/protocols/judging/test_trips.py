@@ -2,10 +2,10 @@
 
 import pytest
 
+from chfrig.protocols.judging.conditions import UNKNOWN
+from chfrig.protocols.judging.trips import Trips
+from chfrig.protocols.judging.verdict import Verdict
 from chfrig.protocols.reasons import Alarm, Flag, Reason
-from chfrig.protocols.sequence.approaches import Approaches
-from chfrig.protocols.sequence.conditions import UNKNOWN
-from chfrig.protocols.sequence.verdict import Verdict
 
 
 def trip(low, high):
@@ -17,10 +17,10 @@ def trip(low, high):
     [((1000, 1180), (750, 930), (1000, 1180)), ((750, 930), (940, 1100), (940, 1100))],
 )
 def test_a_trip_below_a_power_that_the_wall_has_held_is_the_last_choice(first, second, reported):
-    approaches = Approaches(0.02)
-    approaches.tripped(trip(*first))
-    approaches.held(second[0], UNKNOWN)
-    approaches.tripped(last := trip(*second)._replace(sudden=True))
-    verdict = approaches.conclude(last, repeats=True, interrupted=False)
+    trips = Trips(0.02)
+    trips.add(trip(*first), 1)
+    trips.held(second[0], UNKNOWN)
+    trips.add(last := trip(*second)._replace(sudden=True), 2)
+    verdict = trips.conclude(last, repeats=True, interrupted=False)
     assert verdict.bracket == reported
     assert Flag.UNCONFIRMED in verdict.flags

@@ -1,4 +1,4 @@
-"""The state machines, on a rig so simple that it is written here."""
+"""The engine, on a rig so simple that it is written here."""
 
 import math
 from contextlib import suppress
@@ -10,10 +10,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from chfrig.protocols.engine.engine import Engine
 from chfrig.protocols.journal import Event, Point, State
+from chfrig.protocols.procedures.requests import Cool, Establish, OpenTest, SetPower, Settle, Trip
 from chfrig.protocols.readings import Block, by_source
 from chfrig.protocols.reasons import Alarm, Reason
-from chfrig.protocols.sequence.campaign import Campaign
 from tests.support.cases import preset
 
 PROTOCOL = """
@@ -35,13 +36,13 @@ def plan():
 
 class Toy:
     def __init__(self, plan, **options):
-        self.campaign, self.now, self.power, self.records = Campaign(plan, **options), 0.0, 0.0, []
+        self.engine, self.now, self.power, self.records = Engine(plan, **options), 0.0, 0.0, []
         self.off = {}  # by role: a function of the time and the true value
 
     def run(self, seconds=300, until=None):
-        plan = self.campaign.plan
+        plan = self.engine.run.plan
         for _ in range(round(seconds * 4)):
-            if self.campaign.state in (until, State.DONE):
+            if self.engine.state in (until, State.DONE):
                 break
             self.now += 0.25
             wall = 303.15 + min(self.power / 4, 70) + self.power / 40
@@ -50,13 +51,13 @@ class Toy:
             truth |= {role: change(self.now, truth[role]) for role, change in self.off.items()}
             for source, group in by_source(plan.channels).items():
                 row = np.array([[truth.get(channel.role, math.nan) for channel in group]])
-                self.campaign.feed(Block(source, np.array([self.now]), row))
-            self.power = self.campaign.advance(self.now).power
-            self.records += self.campaign.take_records()
+                self.engine.feed(Block(source, np.array([self.now]), row))
+            self.power = self.engine.advance(self.now).power
+            self.records += self.engine.take_records()
         return self
 
     def excursion(self):
-        self.campaign.alarm(Alarm(self.now, Reason.EXCURSION, "tc4", "rose"))
+        self.engine.alarm(Alarm(self.now, Reason.EXCURSION, "tc4", "rose"))
         return self.run()
 
     def at_step(self, count):
@@ -70,7 +71,7 @@ class Toy:
 
     @property
     def ending(self):
-        result = self.campaign.results[-1]
+        result = self.engine.run.results[-1]
         return result.outcome, result.reason
 
 
@@ -87,7 +88,7 @@ def test_every_transition_is_recorded_with_its_reason(plan):
 def test_an_excursion_is_bracketed_from_the_last_stable_point(plan):
     toy = Toy(plan).at_step(2).excursion()
     assert toy.ending == ("chf", "excursion")
-    assert toy.campaign.results[0].bracket == pytest.approx((448, 672))
+    assert toy.engine.run.results[0].bracket == pytest.approx((448, 672))
 
 
 def test_every_cut_is_one_alarm_whoever_decided_it(plan):
@@ -99,10 +100,10 @@ def test_every_cut_is_one_alarm_whoever_decided_it(plan):
 
 def test_a_point_that_later_runs_away_at_the_same_power_was_not_stable(plan):
     toy = Toy(plan).at_step(2)
-    toy.campaign.trial.set_power(672.0, toy.now)
+    toy.engine.set_power(672.0, toy.now)
     toy.run(until=State.HOLD).excursion()
     assert len(toy.points) == 3
-    assert toy.campaign.results[0].bracket == pytest.approx((448, 672))
+    assert toy.engine.run.results[0].bracket == pytest.approx((448, 672))
 
 
 def test_reaching_the_top_is_no_chf(plan):
@@ -122,15 +123,15 @@ def test_reaching_the_top_is_no_chf(plan):
 def test_an_excursion_that_coincides_with_an_upset_is_a_fault(plan, role, fires, quiet, reason):
     for factor, ending in ((fires, ("fault", reason)), (quiet, ("chf", "excursion"))):
         toy = Toy(plan).at_step(3)
-        toy.campaign.pause(True, toy.now)
+        toy.engine.pause(True, toy.now)
         toy.off[role] = lambda now, value, factor=factor: value * factor
         assert toy.run(2).excursion().ending == ending
 
 
 def test_a_sensor_fault_just_after_the_cut_spoils_the_chf(plan):
     toy = Toy(plan).at_step(2)
-    toy.campaign.alarm(Alarm(toy.now, Reason.EXCURSION, "tc3", "rose"))
-    toy.run(1).campaign.alarm(Alarm(toy.now, Reason.SENSOR_FAULT, "tc4", "frozen"))
+    toy.engine.alarm(Alarm(toy.now, Reason.EXCURSION, "tc3", "rose"))
+    toy.run(1).engine.alarm(Alarm(toy.now, Reason.SENSOR_FAULT, "tc4", "frozen"))
     assert toy.run().ending == ("fault", "sensor_fault")
 
 
@@ -146,7 +147,7 @@ def test_a_rise_below_saturation_is_no_chf(plan):
 def test_a_temperature_limit_is_chf_only_with_an_excursion(plan, later, ending):
     toy = Toy(plan).at_step(2)
     for reason in filter(None, ("temperature_limit", later)):
-        toy.campaign.alarm(Alarm(toy.now, Reason(reason), "tc4", ""))
+        toy.engine.alarm(Alarm(toy.now, Reason(reason), "tc4", ""))
     assert toy.run().ending == ending
 
 
@@ -184,14 +185,14 @@ def test_conditions_off_target_prompt_and_keep_the_heater_off(plan):
     toy = Toy(plan)
     toy.off["mass_flow"] = lambda now, value: 0.9 * value
     assert toy.run(20).power == 0
-    assert "Set the flow to 0.845" in toy.campaign.prompt.text
+    assert "Set the flow to 0.845" in toy.engine.prompt.text
     assert toy.run(4000).ending == ("fault", "conditions_not_reached")
 
 
 def test_no_power_is_asked_for_until_the_check_is_confirmed(plan):
-    toy = Toy(plan, to_confirm=["No watchdog."]).run(20)
-    assert (toy.campaign.state, toy.power) == (State.CHECK, 0)
-    toy.campaign.confirm()
+    toy = Toy(plan, questions=["No watchdog."]).run(20)
+    assert (toy.engine.state, toy.power) == (State.CHECK, 0)
+    toy.engine.agree()
     assert toy.run(5).power > 0
 
 
@@ -201,28 +202,28 @@ STATES = [State.CHECK, State.ESTABLISH, State.STEP, State.SETTLE, State.TRIPPED,
 @pytest.mark.parametrize("state", STATES)
 def test_stop_from_any_state_ends_the_campaign(plan, state):
     toy = Toy(replace(plan, tests=plan.tests * 2)).run(until=state)
-    assert toy.campaign.state is state
-    toy.campaign.alarm(Alarm(toy.now, Reason.STOP, None, "stopped"))
+    assert toy.engine.state is state
+    toy.engine.alarm(Alarm(toy.now, Reason.STOP, None, "stopped"))
     assert toy.run(0.25).power == 0
-    assert toy.run().campaign.halt.reason == "stop"
-    assert len(toy.campaign.results) == 1
+    assert toy.run().engine.halt.reason == "stop"
+    assert len(toy.engine.run.results) == 1
 
 
 @pytest.mark.parametrize("state", STATES)
 def test_pause_from_any_state_adds_no_power_until_resumed(plan, state):
     toy = Toy(replace(plan, tests=plan.tests * 2)).run(until=state)
     power = toy.power
-    toy.campaign.pause(True, toy.now)
-    assert toy.run(60).campaign.state is State.PAUSED
+    toy.engine.pause(True, toy.now)
+    assert toy.run(60).engine.state is State.PAUSED
     assert toy.power == power
-    toy.campaign.pause(False, toy.now)
-    assert [r.outcome for r in toy.run().campaign.results] == ["no_chf"] * 2
+    toy.engine.pause(False, toy.now)
+    assert [r.outcome for r in toy.run().engine.run.results] == ["no_chf"] * 2
 
 
 def test_a_power_set_by_hand_gives_a_point_while_paused(plan):
     toy = Toy(plan).at_step(2)
-    toy.campaign.pause(True, toy.now)
-    toy.run(20).campaign.trial.set_power(300.0, toy.now)
+    toy.engine.pause(True, toy.now)
+    toy.run(20).engine.set_power(300.0, toy.now)
     assert toy.run(20).points[-1].power == pytest.approx(300)
 
 
@@ -264,8 +265,8 @@ def test_a_wall_that_came_loose_into_a_warmer_room_is_found(gain, inlet_fall, lo
 def test_a_wall_that_does_not_cool_halts_the_campaign(plan):
     toy = Toy(replace(plan, tests=plan.tests * 2, cool_timeout=20)).at_step(2)
     toy.off["wall"] = lambda now, value: 450
-    assert toy.excursion().campaign.halt.reason == "not_cooled"
-    assert [result.outcome for result in toy.campaign.results] == ["chf"]
+    assert toy.excursion().engine.halt.reason == "not_cooled"
+    assert [result.outcome for result in toy.engine.run.results] == ["chf"]
 
 
 commands = (
@@ -281,25 +282,25 @@ commands = (
 def test_no_commands_leave_power_asked_for_after_a_trip_or_above_the_limit(plan, sequence):
     toy, tripped = Toy(plan).run(3), False
     for command in sequence:
-        trial = toy.campaign.trial
+        trial = toy.engine.run.begun_test
         if command in ("pause", "resume"):
-            toy.campaign.pause(command == "pause", toy.now)
+            toy.engine.pause(command == "pause", toy.now)
         elif command in ("excursion", "stop", "sensor_fault"):
-            toy.campaign.alarm(Alarm(toy.now, Reason(command), "tc4", ""))
+            toy.engine.alarm(Alarm(toy.now, Reason(command), "tc4", ""))
             tripped = True
         elif trial and command != "run":
             with suppress(ValueError):
-                trial.record_now(toy.now) if command == "record" else trial.set_power(
+                toy.engine.record_now(toy.now) if command == "record" else toy.engine.set_power(
                     command, toy.now
                 )
         toy.run(2.5)
-        assert 0 <= toy.campaign.advance(toy.now).power <= (0 if tripped else plan.max_power)
+        assert 0 <= toy.engine.advance(toy.now).power <= (0 if tripped else plan.max_power)
 
 
 def test_a_reading_that_jumps_and_stays_up_unheated_was_no_chf(plan):
     toy = Toy(replace(plan, cool_timeout=20)).at_step(2)
     toy.off["wall"] = lambda now, value: 900
-    toy.campaign.alarm(Alarm(toy.now, Reason.EXCURSION, "tc4", "rose", 385.0))
+    toy.engine.alarm(Alarm(toy.now, Reason.EXCURSION, "tc4", "rose", 385.0))
     assert toy.run().ending == ("fault", "sensor_fault")
 
 
@@ -307,8 +308,8 @@ def test_a_reading_that_jumps_and_stays_up_unheated_was_no_chf(plan):
 def test_a_silence_while_degassing_neither_ends_it_nor_cuts_it_short(plan, silences, ending):
     toy = Toy(replace(plan, degas_time=60))
     for _ in range(silences):
-        assert toy.run(10).campaign.state is State.DEGAS
-        toy.campaign.alarm(Alarm(toy.now, Reason.INSTRUMENT_SILENT, "tc1", "silent", passing=True))
+        assert toy.run(10).engine.state is State.DEGAS
+        toy.engine.alarm(Alarm(toy.now, Reason.INSTRUMENT_SILENT, "tc1", "silent", passing=True))
     assert toy.run().ending[1] == ending
     assert all(point.time > 60 for point in toy.points)
 
@@ -317,11 +318,68 @@ def test_a_silence_while_degassing_neither_ends_it_nor_cuts_it_short(plan, silen
 def test_a_trip_is_not_repeated_once_the_operator_has_stepped_in(plan, how):
     repeating = replace(plan, steps=replace(plan.steps, refine=True))
     untouched, toy = (Toy(repeating).at_step(2) for _ in range(2))
-    assert untouched.excursion().campaign.results[0].approaches == 2
+    assert untouched.excursion().engine.run.results[0].approaches == 2
     if how == "by hand":
-        toy.campaign.trial.set_power(672.0, toy.now)
-    toy.campaign.alarm(Alarm(toy.now, Reason.EXCURSION, "tc4", "rose"))
+        toy.engine.set_power(672.0, toy.now)
+    toy.engine.alarm(Alarm(toy.now, Reason.EXCURSION, "tc4", "rose"))
     if how == "skipped":
-        toy.run(until=State.COOL).campaign.end(Alarm(toy.now, Reason.SKIPPED, None, ""))
-    (result,) = toy.run().campaign.results
+        toy.run(until=State.COOL).engine.alarm(Alarm(toy.now, Reason.SKIPPED, None, ""))
+    (result,) = toy.run().engine.run.results
     assert (result.outcome, result.approaches, result.confirmed) == ("chf", 1, False)
+
+
+def stubborn(plan, results):
+    """It catches every trip, never cools or closes its test, and asks for too much."""
+    yield OpenTest(0)
+    while True:
+        for request in (Establish(), SetPower(450.0), Settle(), SetPower(1e6), Settle()):
+            with suppress(Trip):
+                yield request
+
+
+def test_a_procedure_that_ignores_its_trips_is_cooled_and_bounded_all_the_same(plan):
+    toy = Toy(plan, procedure=stubborn)
+    for _ in range(3):
+        while toy.power < plan.max_power:
+            toy.run(0.25)
+        assert toy.power == plan.max_power
+        toy.engine.alarm(Alarm(toy.now, Reason.EXCURSION, "tc4", "rose"))
+        toy.off["wall"] = lambda now, value: 450
+        assert toy.run(30).power == 0 and toy.engine.state is State.COOL
+        toy.off.clear()
+    assert all(toy.run(0.25).power == 0 for _ in range(200))
+
+
+@pytest.mark.parametrize("reason", [Reason.SENSOR_FAULT, Reason.STOP, Reason.TEMPERATURE_LIMIT])
+def test_a_procedure_cannot_clear_a_fault_by_catching_it(plan, reason):
+    toy = Toy(plan, procedure=stubborn).at_step(1)
+    toy.engine.alarm(Alarm(toy.now, reason, "tc4", ""))
+    assert all(toy.run(0.25).power == 0 for _ in range(200))
+
+
+def test_a_procedure_that_ends_under_power_is_cut_cooled_and_given_its_result(plan):
+    def careless(plan, results):
+        yield from (each for each in [OpenTest(0), Establish(), SetPower(450.0), Settle()])
+
+    toy = Toy(plan, procedure=careless).run()
+    assert (toy.ending, toy.power, len(toy.points)) == (("no_chf", "completed"), 0, 1)
+
+
+def test_a_trip_is_raised_in_the_procedure_with_its_verdict_and_cooling_can_be_a_finally(plan):
+    caught = []
+
+    def once(plan, results):
+        yield OpenTest(0)
+        try:
+            yield Establish()
+            for watts in (450.0, 672.0):
+                yield SetPower(watts)
+                caught.append((yield Settle()).power)
+        except Trip as trip:
+            caught.append((trip.verdict.bracket, toy.power))
+        finally:
+            yield Cool()
+
+    toy = Toy(plan, procedure=once)
+    assert toy.at_step(1).excursion().ending == ("chf", "excursion")
+    assert caught == [450, ((450, 672), 0)]

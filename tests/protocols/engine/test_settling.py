@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from chfrig.protocols.detection.steady import Recent
+from chfrig.protocols.engine.settling import Settling
 from chfrig.protocols.readings import Block, by_source
 from chfrig.protocols.regulation.loop import Loop
-from chfrig.protocols.sequence.settling import Settling
 from tests.support.cases import preset
 
 LIMIT = 0.2 / 60
@@ -33,7 +33,7 @@ def first_steady(plan, wall, inlet=lambda t: 0 * t, step=0.001, noise=0.02):
             noisy = kelvin[channel.role] + random.normal(0, noise, 8)
             values[:, channel.column] = np.round(noisy / step) * step
         recent.add(Block("scanner", times, values))
-        look = settling.look(now, min(now, STEPPED), group)
+        look = settling.assess(now, min(now, STEPPED), group)
         if now >= STEPPED + 30 and look.steadiness.ratio <= 1:
             return now - STEPPED, look
     return None

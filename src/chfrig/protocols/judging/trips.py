@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from chfrig.protocols.journal import Sighting
+from chfrig.protocols.journal import CriterionMet
+from chfrig.protocols.judging.conditions import LoopState
+from chfrig.protocols.judging.verdict import Verdict
+from chfrig.protocols.plan import COARSE_STEP
 from chfrig.protocols.reasons import Flag, Reason
-from chfrig.protocols.sequence.conditions import LoopState
-from chfrig.protocols.sequence.stepping import GROWTH
-from chfrig.protocols.sequence.verdict import Verdict
 
 MOST_CRISES = 3
 MOST_TRIPS = 6  # however many of them prove false
@@ -33,29 +33,28 @@ class _Trip:
         return Flag.OFF_TARGET not in self.verdict.flags
 
 
-class Return(NamedTuple):
+class WayBack(NamedTuple):
     """Watts to go back to quickly, and up to which the steps are then to be fine."""
 
     stable: float
     fine_until: float
 
 
-class Approaches:
+class Trips:
     """A trip stands until the wall holds a higher power, and is believed when it comes again."""
 
     def __init__(self, resolution: float) -> None:
-        self.number = 1  # of the present approach
         self._near = 1 + resolution
         self._trips: list[_Trip] = []
         self._dried_out: set[int] = set()  # the approaches in which the wall may have
-        self._sightings: dict[Reason, Sighting] = {}
+        self._criteria_met: dict[Reason, CriterionMet] = {}
 
     @property
     def confirmed(self) -> bool:
         return any(trip.repeated for trip in self._standing())
 
     @property
-    def stands(self) -> bool:
+    def any_stands(self) -> bool:
         return bool(self._standing())
 
     @property
@@ -64,18 +63,17 @@ class Approaches:
         return len(self._dried_out)
 
     @property
-    def spent(self) -> bool:
+    def are_spent(self) -> bool:
         """Whether the section has been through all the crises that a test may ask of it."""
         return self.crises >= MOST_CRISES or len(self._trips) >= MOST_TRIPS
 
-    @property
-    def settled(self) -> bool:
+    def is_settled(self) -> bool:
         """Whether the latest trip is confirmed, and as fine as was asked."""
         *earlier, last = standing = self._standing()
         often_false = len(self._trips) - len(standing) >= TRIPS_OFTEN
         return last.repeated and last.fine and (not often_false or any(t.fine for t in earlier))
 
-    def needs_patience(self, power: float) -> bool:
+    def needs_wide_margin(self, power: float) -> bool:
         """Whether the wall has held this power before, or its trip may have been only a spike."""
         return any(
             trip.verdict.slight or power < trip.low / self._near**0.5 for trip in self._standing()
@@ -87,13 +85,15 @@ class Approaches:
             trip.stable_since = max(trip.stable_since, power)
         # CHF moves from one crisis to the next, but not by a whole coarse step.
         for trip in self._trips[-1:]:
-            if power > trip.high * (1 + GROWTH) and conditions.matches(trip.verdict.conditions):
+            if power > trip.high * (1 + COARSE_STEP) and conditions.matches(
+                trip.verdict.conditions
+            ):
                 self._dried_out.discard(trip.approach)
 
-    def tripped(self, verdict: Verdict) -> None:
+    def add(self, verdict: Verdict, approach: int) -> None:
         assert verdict.bracket is not None
         low, high = verdict.bracket
-        trip = _Trip(verdict, low, high, high <= low * self._near, self.number)
+        trip = _Trip(verdict, low, high, high <= low * self._near, approach)
         trip.repeated = any(
             0 < old.low <= high * self._near
             and old.verdict.cause.reason == verdict.cause.reason
@@ -102,7 +102,7 @@ class Approaches:
             for old in self._standing()
         )
         self._trips.append(trip)
-        self.count_crisis()
+        self.count_crisis(approach)
 
     def correct(self, verdict: Verdict) -> None:
         """The latest trip, as it looks now that the rig has cooled."""
@@ -111,36 +111,36 @@ class Approaches:
         else:
             self._trips.pop()
 
-    def count_crisis(self) -> None:
-        self._dried_out.add(self.number)
+    def count_crisis(self, approach: int) -> None:
+        self._dried_out.add(approach)
 
-    def lost_sight(self, power: float) -> None:
-        """Where it has tripped before, a wall that is not seen may be drying out again."""
-        if any(power > trip.low for trip in self._standing()):
-            self.count_crisis()
+    def has_tripped_below(self, power: float) -> bool:
+        return any(power > trip.low for trip in self._standing())
 
-    def way_back(self) -> Return | None:
+    def way_back(self) -> WayBack | None:
         if not (standing := self._standing()):
             return None
         last = standing[-1]
         # The last crisis that is allowed must not be spent on a coarse step.
-        beyond = 1 + GROWTH if self.crises >= MOST_CRISES - 1 else self._near**2
+        beyond = 1 + COARSE_STEP if self.crises >= MOST_CRISES - 1 else self._near**2
         # One fine step short: the last stable point may only have been slow to dry out.
         highest = max((trip.high for trip in standing if trip.low), default=0.0)
-        return Return(last.low / self._near, highest * beyond)
+        return WayBack(last.low / self._near, highest * beyond)
 
-    def sight(self, criterion: Reason, channel: str | None, low: float, high: float) -> None:
+    def note_criterion(
+        self, criterion: Reason, channel: str | None, low: float, high: float
+    ) -> None:
         """Keep the lowest place at which a criterion that is switched off would have fired."""
-        if criterion not in self._sightings or high < self._sightings[criterion].high:
-            self._sightings[criterion] = Sighting(channel, low, high)
+        if criterion not in self._criteria_met or high < self._criteria_met[criterion].high:
+            self._criteria_met[criterion] = CriterionMet(channel, low, high)
 
-    def has_seen(self, criterion: Reason) -> bool:
-        return criterion in self._sightings
+    def has_met(self, criterion: Reason) -> bool:
+        return criterion in self._criteria_met
 
-    def sightings(self, result: Verdict) -> dict[Reason, Sighting]:
+    def criteria_met(self, result: Verdict) -> dict[Reason, CriterionMet]:
         """Where each criterion was met, but for the one that gave the result."""
-        found = self._sightings | {
-            trip.verdict.cause.reason: Sighting(trip.verdict.cause.channel, trip.low, trip.high)
+        found = self._criteria_met | {
+            trip.verdict.cause.reason: CriterionMet(trip.verdict.cause.channel, trip.low, trip.high)
             for trip in (self._standing() if result.outcome != "no_chf" else ())
         }
         if result.outcome == "chf":
@@ -168,7 +168,7 @@ class Approaches:
             Flag.SECOND_APPROACH: best is not self._trips[0],
             Flag.SECOND_APPROACH_FAILED: last.outcome != "chf",
             Flag.UNCONFIRMED: repeats and not best.repeated,
-            Flag.INTERRUPTED: repeats and interrupted and not (best.repeated or self.spent),
+            Flag.INTERRUPTED: repeats and interrupted and not (best.repeated or self.are_spent),
         }
         return verdict._replace(flags=(*verdict.flags, *(flag for flag in flags if flags[flag])))
 

@@ -16,13 +16,13 @@ from chfrig.protocols.regulation.loop import Loop
 CYCLE_LOOKS = 5  # in a window, at the loop's slow temperatures
 
 
-class Glance(NamedTuple):
+class Window(NamedTuple):
     stats: dict[str, Stats]
     steadiness: Steadiness
     flags: tuple[Flag, ...] = ()
 
 
-class Blur(NamedTuple):
+class Unsteadiness(NamedTuple):
     """What makes a point less sharp than its statistics say, in kelvin."""
 
     inlet_swing: float  # through which a thermostat takes the inlet
@@ -50,7 +50,7 @@ class Settling:
         for cycling in self._cycling.values():
             cycling.start_afresh()
 
-    def blur(self, now: float, since: float, stats: dict[str, Stats]) -> Blur:
+    def unsteadiness(self, now: float, since: float, stats: dict[str, Stats]) -> Unsteadiness:
         """Of the step that has been held from `since`."""
         swings = dict.fromkeys((self._inlet, self._gauge), 0.0)
         for channel, cycling in self._cycling.items():
@@ -68,29 +68,29 @@ class Settling:
             falls[wall.name] = max(float(fall) - sum(swings.values()), 0.0)
         resolutions = {wall.name: self._recent.resolution(wall) for wall in self._walls}
         late = self._recent.stats(now - self._settings.window / 2)
-        return Blur(
+        return Unsteadiness(
             swings[self._inlet],
             resolutions,
             falls,
             late.get(self._inlet.name) if self._inlet else None,
         )
 
-    def look(self, now: float, since: float, channels: Sequence[Channel]) -> Glance:
+    def assess(self, now: float, since: float, channels: Sequence[Channel]) -> Window:
         """Judge these channels, whose power has been the same from `since`."""
         self._follow_loop(now)
         window = self._settings.window
         stats = self._recent.stats(max(now - window, since))
-        look = Glance(stats, steadiness(stats, channels, self._settings))
+        latest = Window(stats, steadiness(stats, channels, self._settings))
         if now - since < window:
-            return look
-        if look.steadiness.ratio > 1:
-            look = self._less_the_loop(now, look, stats, channels)
-        if look.steadiness.ratio > 1:
-            look = self._over_whole_cycles(now, since, look, channels) or look
-        if look.steadiness.ratio > 1 or Flag.CYCLING in look.flags:
-            return look
-        hidden = self._hidden_climb(now, since, look.stats, channels)
-        return look._replace(steadiness=hidden) if hidden else look
+            return latest
+        if latest.steadiness.ratio > 1:
+            latest = self._less_the_loop(now, latest, stats, channels)
+        if latest.steadiness.ratio > 1:
+            latest = self._over_whole_cycles(now, since, latest, channels) or latest
+        if latest.steadiness.ratio > 1 or Flag.CYCLING in latest.flags:
+            return latest
+        hidden = self._hidden_climb(now, since, latest.stats, channels)
+        return latest._replace(steadiness=hidden) if hidden else latest
 
     def _temperature(self, channel: Channel, value: float) -> float:
         """What the walls feel of a reading of the inlet, or of the outlet's pressure."""
@@ -105,8 +105,8 @@ class Settling:
                     cycling.add(now, self._temperature(channel, float(values.mean())))
 
     def _less_the_loop(
-        self, now: float, look: Glance, judged: dict[str, Stats], channels: Sequence[Channel]
-    ) -> Glance:
+        self, now: float, latest: Window, judged: dict[str, Stats], channels: Sequence[Channel]
+    ) -> Window:
         """A cycle that outlasts the step is not waited for: the walls may drift along with it."""
         calmed, down, up = dict(judged), 0.0, 0.0
         for channel, cycling in self._cycling.items():
@@ -116,23 +116,25 @@ class Settling:
                 down, up = down + min(drift, 0.0), up + max(drift, 0.0)
                 calmed[channel.name] = found._replace(drift=0.0, deviation=found.scatter)
         if calmed == judged:
-            return look
+            return latest
         for wall in (c.name for c in channels if c.role == "wall" and c.name in judged):
             found = judged[wall]
             beyond = found.drift - min(max(found.drift, down), up)
             calmed[wall] = found._replace(drift=beyond, deviation=found.scatter)
         steady = steadiness(calmed, channels, self._settings)
         return (
-            Glance(look.stats, steady, (*look.flags, Flag.CYCLING)) if steady.ratio <= 1 else look
+            Window(latest.stats, steady, (*latest.flags, Flag.CYCLING))
+            if steady.ratio <= 1
+            else latest
         )
 
     def _over_whole_cycles(
-        self, now: float, since: float, look: Glance, channels: Sequence[Channel]
-    ) -> Glance | None:
+        self, now: float, since: float, latest: Window, channels: Sequence[Channel]
+    ) -> Window | None:
         """Compare the means of two runs of whole cycles of whichever channel is least steady."""
         recent, window = self._recent, self._settings.window
         held = min(now - since, recent.keep)
-        restless = next(c for c in channels if c.name == look.steadiness.channel)
+        restless = next(c for c in channels if c.name == latest.steadiness.channel)
         period = period_of(*recent.timed(restless, now - max(window, 0.75 * held)))
         if period is None:
             return None
@@ -146,7 +148,7 @@ class Settling:
             found = stats[channel.name]._replace(drift=drift_of_means(times, values, span))
             stats[channel.name] = found
             judged[channel.name] = found._replace(deviation=0.0, scatter=0.0)
-        whole = Glance(stats, steadiness(judged, channels, self._settings), (Flag.OSCILLATING,))
+        whole = Window(stats, steadiness(judged, channels, self._settings), (Flag.OSCILLATING,))
         if whole.steadiness.ratio > 1:
             whole = self._less_the_loop(now, whole, judged, channels)
         return whole if whole.steadiness.ratio <= 1 else None

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from chfrig.protocols.detection.steady import Recent, Stats
+from chfrig.protocols.judging.inlet import InletHistory
 from chfrig.protocols.plan import Plan
 from chfrig.protocols.readings import Channel
-from chfrig.protocols.sequence.inlet import InletHistory
 
 BEFORE_CUT = 2.0  # s, and a scan
 

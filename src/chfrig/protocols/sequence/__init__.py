@@ -1,1 +1,0 @@
-"""What to do next: steps, approaches, tests and campaigns."""
