@@ -16,6 +16,7 @@ from chfrig.protocols.procedures.requests import Cool, Establish, OpenTest, SetP
 from chfrig.protocols.readings import Block, by_source
 from chfrig.protocols.reasons import Alarm, Reason
 from tests.support.cases import preset
+from tests.support.rig_parts import PLC, PUMP
 
 PROTOCOL = """
 [steps]
@@ -383,3 +384,10 @@ def test_a_trip_is_raised_in_the_procedure_with_its_verdict_and_cooling_can_be_a
     toy = Toy(plan, procedure=once)
     assert toy.at_step(1).excursion().ending == ("chf", "excursion")
     assert caught == [450, ((450, 672), 0)]
+
+
+@pytest.mark.parametrize(("found", "heats"), [(0.0, False), (0.5, True)])
+def test_a_meter_that_shows_flow_under_a_pump_that_is_off_establishes_nothing(found, heats):
+    toy = Toy(preset("qu-mudawar", PROTOCOL, more=PLC + PUMP).plan, found={"pump": found})
+    toy.off["mass_flow"] = lambda now, value: 1.01 * value
+    assert bool(toy.run(5).power) == heats

@@ -130,6 +130,8 @@ class Loop:
         for role, channel in self._channels.items():
             if channel is None or (boiling and role == "inlet_temperature"):
                 continue
+            if role == "mass_flow" and self._pump_is_off():
+                return channel  # Whatever its meter says, nothing is driving the flow.
             found, target = stats.get(channel.name), self.targets[role]
             if found is None:
                 if math.isinf(channel.period) or channel.needs_flow:
@@ -285,10 +287,10 @@ class Loop:
 
     def _least_flow(self, meter: Channel, now: float) -> float:
         """What the meter must show, for the preheater to have any power."""
-        if target := self.targets["mass_flow"]:
-            return target / 2
         if self._pump_is_off():
             return math.inf
+        if target := self.targets["mass_flow"]:
+            return target / 2
         flows = self._recent.series(meter, now - 10 * meter.period)
         least = _no_flow(meter, float(flows.std()) if flows.size else 0.0)
         if meter.trip_below:
@@ -301,7 +303,8 @@ class Loop:
         keys = self._plan.loops.get("pump")
         if keys is None or (keys.span and min(keys.span) > 0):
             return False
-        return self._found.get("pump") == (1.0 if keys.reverse else 0.0)
+        pid = self._actuators["pump"].pid
+        return (pid.output if pid.started else self._found.get("pump")) == float(keys.reverse)
 
 
 def _no_flow(meter: Channel, noise: float) -> float:
