@@ -15,6 +15,7 @@ import numpy as np
 from chfrig.protocols.detection.gradient import USUAL_THRESHOLD
 from chfrig.protocols.engine.engine import Engine
 from chfrig.rig.config.setup import Setup
+from chfrig.rig.run.run_log import RunLog
 from chfrig.rig.run.runner import Runner
 from chfrig.rig.virtual.clock import Simulated, VirtualLink
 from chfrig.rig.virtual.simulation import BuiltIn, simulated_rig
@@ -91,7 +92,7 @@ def one_test(name: str, criterion: str, seed: int) -> tuple[float, float] | None
     rig = Miscalibrated(actual, options, engine.run.conditions, 0.0)
     rig.miscalibrate(believed, random)
     link = VirtualLink(believed, options, rig, 0.0)
-    test = Runner(believed, engine, link, True, None, []).run()[0].summary
+    test = Runner(believed, engine, link, RunLog(None, [], link.true_chf)).run()[0].summary
     if test["reason"] != criterion or not test["chf_w_m2"]:
         return None
     truth = test["true_chf_w_m2"]

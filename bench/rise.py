@@ -18,6 +18,7 @@ from chfrig.protocols.detection.excursion import ExcursionSettings
 from chfrig.protocols.detection.walls import WallSettings, WallWatch
 from chfrig.protocols.engine.engine import Engine
 from chfrig.rig.config.sources import PRESETS
+from chfrig.rig.run.run_log import RunLog
 from chfrig.rig.run.runner import Runner
 from chfrig.rig.virtual.clock import Simulated
 from chfrig.rig.virtual.simulation import simulated_link
@@ -55,7 +56,7 @@ def record(setup, options) -> tuple[list, float]:
         return report
 
     link.guard.feed, link.exchange = watching, exchange
-    Runner(setup, engine, link, True).run()
+    Runner(setup, engine, link, RunLog()).run()
     return blocks, min(dry, default=np.inf)
 
 

@@ -131,4 +131,7 @@ def test_the_reference_is_that_of_the_source(name):
 
 def test_each_reason_that_halts_a_campaign_has_its_advice():
     advised = re.findall(r"`(\w+)`", (ROOT / "docs/faults.md").read_text(encoding="utf-8"))
-    assert {reason for reason in Reason if not reason.goes_on} - set(advised) == {Reason.STOP}
+    assert {reason for reason in Reason if not reason.goes_on} - set(advised) == {
+        Reason.STOP,
+        Reason.RUN_ENDED,
+    }

@@ -11,6 +11,7 @@ import pytest
 
 from chfrig.cli import typed_commands
 from chfrig.protocols.journal import Prompt
+from chfrig.rig.commands import Reply, to_json
 from chfrig.rig.run.bench import Bench
 from tests.support.cases import preset
 from tests.support.live import GENTLE, Live, until
@@ -21,7 +22,7 @@ class Desk:
 
     def __init__(self, monkeypatch):
         self.lines, self.heard, self.said, self._answers = queue.SimpleQueue(), [], [], []
-        self.runner = Mock(Bench, submit=self._submit, campaign=SimpleNamespace(prompt=None))
+        self.runner = Mock(Bench, submit=self._submit, engine=SimpleNamespace(prompt=None))
         monkeypatch.setattr(sys, "stdin", Mock(isatty=lambda: False))
         monkeypatch.setattr(typed_commands, "typed_lines", lambda: iter(self.lines.get, None))
         typed_commands.TypedCommands(self.runner, self.said.append).start()
@@ -36,16 +37,17 @@ class Desk:
         assert self.heard == list(commands)
 
     def ask(self):
-        self.runner.campaign.prompt = Prompt("confirm", "Go on?")
+        self.runner.engine.prompt = Prompt("confirm", "Go on?")
 
     def serve(self):
-        self.runner.campaign.prompt = None
+        self.runner.engine.prompt = None
         while self._answers:
-            self._answers.pop().set_result({"ok": True})
+            self._answers.pop().set_result(Reply())
 
-    def _submit(self, message):
+    def _submit(self, command):
+        message = to_json(command)
         self._answers.append(answer := Future())
-        self.heard.append(f"{message['command']} {message['text']}".strip())
+        self.heard.append(f"{message['command']} {message.get('text', '')}".strip())
         return answer
 
 

@@ -3,6 +3,7 @@ from PySide6.QtCore import QSettings
 
 from chfrig.gui.window import Window
 from chfrig.rig import switchboard
+from chfrig.rig.commands import Stop
 from tests.support.live import until
 
 PATIENCE = 60_000
@@ -26,7 +27,7 @@ def open_window(qtbot, tmp_path, monkeypatch):
         return windows[-1]
 
     yield make
-    switchboard.stop(switchboard.endpoints(), "the test's end", leave=True)
+    switchboard.stop(switchboard.endpoints(), Stop("the test's end", leave=True))
     until(lambda: not switchboard.endpoints(), "ended")
     for window in windows:
         window._leaving, window.setting_up.page = True, None

@@ -10,6 +10,7 @@ from PySide6.QtGui import QCloseEvent, QKeyEvent
 from PySide6.QtWidgets import QApplication, QDialog, QMessageBox
 
 from chfrig.gui import heaters
+from chfrig.rig.commands import to_json
 from chfrig.rig.switchboard import ControlServer
 
 LEFT, F12 = Qt.MouseButton.LeftButton, Qt.Key.Key_F12
@@ -63,7 +64,7 @@ def test_a_run_that_never_answers_holds_up_neither_a_stop_nor_its_outcome(qtbot,
     heard, thawed = [], threading.Event()
 
     def answer(message):
-        heard.append(message["command"])
+        heard.append(to_json(message)["command"])
         return {"off": False, "drawing": True, "warning": None}
 
     with (

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pytest
 
+from chfrig.rig.commands import Stop
 from chfrig.rig.switchboard import ControlServer
 from tests.support.cases import preset
 from tests.support.live import GENTLE, Live, until
@@ -75,7 +76,7 @@ def test_the_first_press_or_click_stops_whatever_is_open(screen, tmp_path):
     stops, done = [], []
 
     def answer(message):
-        stops.extend([message] * (message["command"] == "stop"))
+        stops.extend([message] * isinstance(message, Stop))
         return {"off": True, "warning": None}
 
     def stops_once(what):

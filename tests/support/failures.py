@@ -8,6 +8,7 @@ from itertools import pairwise
 from pathlib import Path
 
 from chfrig.rig import switchboard
+from chfrig.rig.commands import Stop
 from chfrig.rig.runfile.reader import RunReader
 from tests.support.cases import preset
 from tests.support.live import GENTLE, Live, until
@@ -41,7 +42,7 @@ ROWS: dict[str, tuple[Callable[[Live], object], str | None, float]] = {
     "SIGTERM to the runner": (lambda live: live.runner.terminate(), "stop", 0.05),
     "closed terminal": (lambda live: os.killpg(live.runner.pid, signal.SIGHUP), "stop", 0.05),
     "stop command": (
-        lambda live: switchboard.stop([live.endpoint("guard")], "a test"),
+        lambda live: switchboard.stop([live.endpoint("guard")], Stop("a test")),
         "stop",
         0.05,
     ),

@@ -19,6 +19,7 @@ import tomli_w
 
 from chfrig.drivers.loading import make_driver
 from chfrig.rig import switchboard
+from chfrig.rig.commands import from_json
 from chfrig.rig.config.protocol_file import overlay
 from chfrig.rig.config.setup import Setup, load_setup
 from chfrig.rig.guard.core import REQUEST
@@ -134,8 +135,11 @@ class Live:
             lambda: next((e for e in switchboard.endpoints() if e.part == part), None), f"a {part}"
         )
 
-    def ask(self, command: str, text: str = "") -> switchboard.Message:
-        return switchboard.ask(self.endpoint("runner"), {"command": command, "text": text}) or {}
+    def ask(self, command: str, text: str = "") -> dict[str, Any]:
+        return (
+            switchboard.ask(self.endpoint("runner"), from_json({"command": command, "text": text}))
+            or {}
+        )
 
     @property
     def on(self) -> bool:

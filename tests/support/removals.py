@@ -37,7 +37,7 @@ BEHIND_INVARIANTS = {
         "protocols/judging/trips.py", "self.crises >= MOST_CRISES or ", ""
     ),
     "nothing_simulated_passes_as_measured": Removal(
-        "rig/run/session.py", "runner.emulated = session.emulated", "runner.emulated = False"
+        "rig/run/session.py", "true_chf, session.emulated)", "true_chf, False)"
     ),
 }
 # Each of these must fail the tests.

@@ -20,6 +20,7 @@ from chfrig.protocols.journal import Event, Point, State
 from chfrig.protocols.reasons import EventKind, Reason
 from chfrig.rig.config.setup import Setup
 from chfrig.rig.results import reduce_last
+from chfrig.rig.run.bench import Bench
 from chfrig.rig.run.runner import Runner
 from chfrig.rig.runfile.writer import Finished
 
@@ -129,13 +130,13 @@ class Terminal:
         text = f"{wording.clock(runner.now):>8}  {runner.engine.state.value}, {runner.demand.power:.4g} W"
         if (steadiness := runner.engine.run.progress.steadiness) and steadiness.ratio > 1:
             text += f"; waiting for {steadiness.channel} ({steadiness.why})"
-        if runner.engine.state is State.MONITOR:
+        if isinstance(runner, Bench) and runner.engine.state is State.MONITOR:
             text += f"; {self._readings(runner)}"
-        if runner.simulated:
+        if runner.log.is_simulated:
             text += "  SIMULATED"
         return Text(text, "reverse", no_wrap=True, overflow="crop")
 
-    def _readings(self, runner: Runner) -> str:
+    def _readings(self, runner: Bench) -> str:
         """As the runner last saw them, since only its own thread may look at its readings."""
         gauges, shown = self._setup.gauges, []
         for name, value in runner.latest.items():

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 from chfrig.cli.keyboard import typed_lines
 from chfrig.protocols.reasons import Reason
+from chfrig.rig.commands import Instruction, Reply, Stop, Word
 from chfrig.rig.run.bench import Bench
-from chfrig.rig.run.operator import COMMANDS
 from chfrig.rig.run.runner import Runner
-from chfrig.rig.switchboard import Message
+from chfrig.rig.run.status import Answer
 from chfrig.system import allow_background_reading
 
 MOST_WAITING = 10_000
@@ -21,8 +21,7 @@ LOOK_EVERY = 0.01
 
 
 class _Line(NamedTuple):
-    command: str
-    text: str
+    instruction: Instruction
     needs_question: bool
     stopped: threading.Event  # set once a stop has passed it
 
@@ -45,7 +44,7 @@ class TypedCommands:
         for number, line in enumerate(typed_lines()):
             word, _, rest = line.partition(" ")
             if (word := word.casefold()) == "stop":
-                self._send(word, rest)
+                self._runner.submit(Stop(everything=True))
                 stopped.set()
                 stopped = threading.Event()
             elif flooded:
@@ -53,11 +52,13 @@ class TypedCommands:
                     time.sleep(LOOK_EVERY)
             elif flooded := self._waiting.qsize() >= MOST_WAITING:
                 self._warn(f"{MOST_WAITING:,} lines are waiting. From here on only `stop` is read.")
-            elif word in COMMANDS:
-                self._ending |= word == "end" and isinstance(self._runner, Bench)
-                self._waiting.put(_Line(word, rest, False, stopped))
+            elif word in list(Word):
+                self._ending |= word == Word.END and isinstance(self._runner, Bench)
+                self._waiting.put(_Line(Instruction(Word(word), rest), False, stopped))
             else:
-                self._waiting.put(_Line("answer", line, not sys.stdin.isatty(), stopped))
+                self._waiting.put(
+                    _Line(Instruction(Word.ANSWER, line), not sys.stdin.isatty(), stopped)
+                )
         self._waiting.put(None)
 
     def _send_in_order(self) -> None:
@@ -65,7 +66,7 @@ class TypedCommands:
             self._see_through(line)
         while not self._asks("confirm"):
             time.sleep(10 * LOOK_EVERY)
-        if self._runner.finished:
+        if self._runner.log.finished:
             self._warn("Nothing can be typed here: answer in `chfrig gui`.")
         else:
             self._runner.leave(
@@ -77,22 +78,19 @@ class TypedCommands:
         while line.needs_question and not self._asks("confirm", "reading"):
             if self._ending or line.stopped.wait(10 * LOOK_EVERY):
                 return
-        if line.command == "note" or not line.stopped.is_set():
-            outcome = self._send(line.command, line.text)
+        word, text = line.instruction.word, line.instruction.text
+        if word is Word.NOTE or not line.stopped.is_set():
+            outcome = self._runner.submit(line.instruction)
+            outcome.add_done_callback(self._tell_any_refusal)
             while not (outcome.done() or line.stopped.wait(LOOK_EVERY)):
                 pass
-        elif line.command != "answer":
-            self._warn(f"Not done, since a stop came first: {line.command} {line.text}".strip())
+        elif word is not Word.ANSWER:
+            self._warn(f"Not done, since a stop came first: {word} {text}".strip())
 
     def _asks(self, *kinds: str) -> bool:
         prompt = self._runner.engine.prompt
         return prompt is not None and prompt.kind in kinds
 
-    def _send(self, command: str, text: str) -> Future[Message]:
-        outcome = self._runner.submit({"command": command, "text": text, "everything": True})
-        outcome.add_done_callback(self._tell_any_refusal)
-        return outcome
-
-    def _tell_any_refusal(self, outcome: Future[Message]) -> None:
-        if not (answer := outcome.result())["ok"]:
-            self._warn(f"Not done: {answer['error']}.")
+    def _tell_any_refusal(self, outcome: Future[Answer]) -> None:
+        if isinstance(reply := outcome.result(), Reply) and not reply.ok:
+            self._warn(f"Not done: {reply.error}.")

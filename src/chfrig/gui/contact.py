@@ -6,7 +6,9 @@ import time
 from pathlib import Path
 
 from chfrig.rig import switchboard
-from chfrig.rig.switchboard import Endpoint, Message
+from chfrig.rig.commands import AskStatus, GuardStatus, Instruction, Reply, Stop, Word, value_of
+from chfrig.rig.run.status import RunStatus, ask_status
+from chfrig.rig.switchboard import Endpoint
 
 ASK_EVERY = 0.2
 STALE_AFTER = 2.5
@@ -15,12 +17,11 @@ STALE_AFTER = 2.5
 class Contact:
     def __init__(self, run_file: Path) -> None:
         self.run_file = str(run_file.resolve())
-        self.status: Message = {}
-        self.guard: Message = {}
+        self.status, self.guard = RunStatus(), GuardStatus()
         self.complaints: queue.SimpleQueue[str] = queue.SimpleQueue()
         self._endpoints = self._find()
         self._heard = dict.fromkeys(("runner", "guard"), time.monotonic())
-        self._commands: queue.SimpleQueue[Message | None] = queue.SimpleQueue()
+        self._commands: queue.SimpleQueue[Instruction | None] = queue.SimpleQueue()
         self._closing = threading.Event()
         self._threads = [
             threading.Thread(target=self._poll, args=(part,), daemon=True) for part in self._heard
@@ -36,17 +37,16 @@ class Contact:
     def silent(self, part: str) -> bool:
         return time.monotonic() - self._heard[part] > STALE_AFTER
 
-    def send(self, command: str, text: str = "", **more: str) -> None:
-        """With the count of trips that the operator has seen, so that none is undone unawares."""
-        seen = {"trips": self.status["bench"]["trips"]} if "bench" in self.status else {}
-        self._commands.put({"command": command, "text": text, **seen, **more})
+    def send(self, word: Word, text: str = "", **more: str) -> None:
+        trips = self.status.bench.trips if self.status.bench else None
+        self._commands.put(Instruction(word, text, trips=trips, **more))
 
     def stop(self, leave: bool = False) -> threading.Thread:
         """Straight to the guard, behind no other command. With `leave`, monitoring ends too."""
 
         def tell() -> None:
             answers = switchboard.stop(
-                self._endpoints or self._find(), "the window's STOP", leave=leave
+                self._endpoints or self._find(), Stop("the window's STOP", leave=leave)
             )
             if not any(answers.values()):
                 self.complaints.put(
@@ -66,25 +66,35 @@ class Contact:
     def _find(self) -> list[Endpoint]:
         return [each for each in switchboard.endpoints() if each.run_file == self.run_file]
 
-    def _ask(self, part: str, message: Message, timeout: float) -> Message | None:
-        endpoint = next((each for each in self._endpoints if each.part == part), None)
-        return switchboard.ask(endpoint, message, timeout) if endpoint else None
+    def _endpoint(self, part: str) -> Endpoint | None:
+        return next((each for each in self._endpoints if each.part == part), None)
 
     def _poll(self, part: str) -> None:
         while not self._closing.is_set():
             if part == "runner" or self.silent("runner"):
                 self._endpoints = self._find()
-            answer = self._ask(part, {"command": "status"}, STALE_AFTER)
-            if answer and part == "guard":
-                self.guard, self._heard[part] = answer, time.monotonic()
-            elif answer and "state" in answer:
-                self.status, self._heard[part] = answer, time.monotonic()
-            elif not self.live:
-                self._heard[part] = time.monotonic()  # a resumed run starts with a clean slate
+            # With no run alive, one that is resumed starts with a clean slate.
+            if self._renew_status(part) or not self.live:
+                self._heard[part] = time.monotonic()
             self._closing.wait(ASK_EVERY)
 
+    def _renew_status(self, part: str) -> bool:
+        if (endpoint := self._endpoint(part)) is None:
+            return False
+        if part == "guard":
+            guard = switchboard.ask_guard(endpoint, AskStatus(), STALE_AFTER)
+            self.guard = guard or self.guard
+            return guard is not None
+        status = ask_status(endpoint, STALE_AFTER)
+        self.status = status or self.status
+        return status is not None
+
     def _deliver(self) -> None:
-        while message := self._commands.get():
-            answer = self._ask("runner", message, 6) or {"error": "the runner does not answer"}
-            if not answer.get("ok"):
-                self.complaints.put(f"Not done: {answer.get('error')}.")
+        while instruction := self._commands.get():
+            runner = self._endpoint("runner")
+            answer = switchboard.ask(runner, instruction, 6) if runner else None
+            reply = (
+                value_of(Reply, answer) if answer else Reply(False, "the runner does not answer")
+            )
+            if not reply.ok:
+                self.complaints.put(f"Not done: {reply.error}.")

@@ -78,7 +78,7 @@ class Feed:
 
     @property
     def monitoring(self) -> bool:
-        return self.running and self.contact.status.get("state") == State.MONITOR
+        return self.running and self.contact.status.state == State.MONITOR
 
     def refresh(self) -> None:
         for source, history in self.histories.items():
@@ -143,7 +143,7 @@ class Feed:
         """Whether a live run has gone on without this channel."""
         if not self.contact.live:
             return False
-        age = self.contact.status.get("time", 0.0) - self.histories[channel.source].latest_time
+        age = self.contact.status.time - self.histories[channel.source].latest_time
         # A simulation may be many of its own seconds ahead of its file.
         behind = (
             self.now - self.histories[channel.source].latest_time if self.reader.simulated else age

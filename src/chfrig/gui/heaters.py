@@ -8,6 +8,7 @@ from chfrig.gui.look import ALARM, CAUTION, NEUTRAL
 from chfrig.gui.stop_control import StopButton
 from chfrig.gui.widgets import Text, row
 from chfrig.rig import switchboard
+from chfrig.rig.commands import AskStatus
 from chfrig.rig.guard.holds import holds
 from chfrig.rig.guard.stopping import stop_all
 
@@ -75,10 +76,10 @@ class Heaters:
 
 
 def _state_of(guard: switchboard.Endpoint) -> tuple[str, str]:
-    answer = switchboard.ask(guard, {"command": "status"}, 1.0)
-    if not answer or answer["warning"]:
+    answer = switchboard.ask_guard(guard, AskStatus(), 1.0)
+    if not answer or answer.warning:
         return UNKNOWN
-    return OFF if answer["off"] else ON if answer.get("drawing") else UNKNOWN
+    return OFF if answer.off else ON if answer.drawing else UNKNOWN
 
 
 class IdleBar(QWidget):

@@ -26,6 +26,7 @@ from chfrig.gui.look import ALARM, CALM, NEUTRAL
 from chfrig.gui.planning import PlanForm
 from chfrig.gui.widgets import Text, button, column, combo, enlarge, row
 from chfrig.rig import switchboard
+from chfrig.rig.commands import Word
 from chfrig.rig.config.setup import Setup, build_setup
 from chfrig.rig.config.sources import PRESETS, Sources, read_sources
 from chfrig.rig.run.precheck import cautions, procedure
@@ -250,7 +251,9 @@ class StartPage(QWidget):
             self.simulated,
         )
         if feed and same and feed.monitoring and feed.setup.sources.monitoring:
-            feed.contact.send("start", protocol=chosen.protocol, protocol_name=chosen.protocol_name)
+            feed.contact.send(
+                Word.START, protocol=chosen.protocol, protocol_name=chosen.protocol_name
+            )
             self.opened.emit(feed.reader.path)
         else:
             self.launch(True)
@@ -267,7 +270,7 @@ class StartPage(QWidget):
         pace = ["--sim", "--speed", self.pace] if simulated else []
         words = ["monitor", "--attended", "--out", str(self._awaited), *pace, *["--start"] * starts]
         if self.watched and self.watched.monitoring and self._is_in_the_way(self.watched):
-            self.watched.contact.send("end")
+            self.watched.contact.send(Word.END)
         self._command = self.command(words)
         self.verdict.say("Connecting…", NEUTRAL)
         self.refresh()

@@ -145,12 +145,7 @@ class Window(QMainWindow):
             event.ignore()
             return
         contact = self.view.feed.contact if self.view else None
-        if (
-            contact
-            and contact.live
-            and contact.status.get("state") != State.DONE
-            and not self._leaving
-        ):
+        if contact and contact.live and contact.status.state != State.DONE and not self._leaving:
             event.ignore()
             self._ask_about_the_run()
             return

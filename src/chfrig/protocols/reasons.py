@@ -36,6 +36,7 @@ class Reason(StrEnum):
     COMPLETED = "completed", "as planned", "no_chf", False, True
     NEVER_SETTLED = "never_settled", "never settled", "no_chf"
     STOP = "stop", "stop", "stopped"
+    RUN_ENDED = "run_ended", "run ended", "stopped"  # The runner's own stop, which ends no test.
     SKIPPED = "skipped", "skipped", "stopped", False, True
     FLOW_LIMIT = "flow_limit", "flow limit"
     PRESSURE_LIMIT = "pressure_limit", "pressure limit"

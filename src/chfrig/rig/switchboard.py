@@ -8,6 +8,7 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import asdict
 from functools import partial
 from multiprocessing.connection import Client, Listener
 from pathlib import Path
@@ -17,9 +18,18 @@ from filelock import BaseFileLock, FileLock
 
 from chfrig import system
 from chfrig.errors import InputError
+from chfrig.rig.commands import (
+    Command,
+    GuardStatus,
+    Json,
+    Reply,
+    Stop,
+    from_json,
+    to_json,
+    value_of,
+)
 from chfrig.rig.timekeeping import REAL_TIME, Clock
 
-Message = dict[str, Any]
 LONGEST_MESSAGE = 1_000_000
 STOPS_WITHIN = 3.0
 
@@ -52,15 +62,15 @@ def private_folder(usual: Path) -> Path:
 
 def stop_everything(
     why: str, release: bool = False, clock: Clock = REAL_TIME
-) -> dict[Endpoint, Message | None]:
+) -> dict[Endpoint, GuardStatus | None]:
     """Every run of this user's, including one that has been asked for but is not yet listening."""
-    marks = {"everything": True, "release": release}
-    answers = stop(endpoints(), why, clock, **marks)
+    command = Stop(why, everything=True, release=release)
+    answers = stop(endpoints(), command, clock)
     with suppress(OSError):  # the mark is an empty file's date, and no stop waits for it
         (mark := runtime_folder() / "stopped").touch()
         os.utime(mark, ns=(time.time_ns(),) * 2)
     latecomers = [each for each in endpoints() if each not in answers]
-    return answers | stop(latecomers, why, clock, **marks)
+    return answers | stop(latecomers, command, clock)
 
 
 def stopped_since(moment: float) -> bool:
@@ -84,7 +94,7 @@ class ControlServer:
         part: Literal["guard", "runner"],
         rig: str,
         run_file: str | None,
-        answer: Callable[[Message], Message],
+        answer: Callable[[Command], Json],
     ) -> None:
         name = f"{part}-{os.getpid()}-{secrets.token_hex(4)}"
         self._entry = runtime_folder() / f"{name}.json"
@@ -122,7 +132,14 @@ class ControlServer:
             if connection.poll(5):
                 message = json.loads(connection.recv_bytes(LONGEST_MESSAGE))
                 if isinstance(message, dict) and message.pop("token", None) == self.endpoint.token:
-                    connection.send_bytes(json.dumps(self._answer(message)).encode())
+                    connection.send_bytes(json.dumps(self._answer_to(message)).encode())
+
+    def _answer_to(self, message: Json) -> Json:
+        try:
+            command = from_json(message)
+        except InputError as error:
+            return asdict(Reply(False, str(error).rstrip(".")))
+        return self._answer(command)
 
 
 def endpoints() -> list[Endpoint]:
@@ -139,24 +156,29 @@ def endpoints() -> list[Endpoint]:
     return found
 
 
-def ask(endpoint: Endpoint, message: Message, timeout: float = 2.0) -> Message | None:
+def ask(endpoint: Endpoint, command: Command, timeout: float = 2.0) -> Json | None:
     """The answer; None if the process is gone or does not answer in time."""
     with suppress(OSError, EOFError), Client(endpoint.address) as connection:
-        connection.send_bytes(json.dumps(message | {"token": endpoint.token}).encode())
+        connection.send_bytes(json.dumps(to_json(command) | {"token": endpoint.token}).encode())
         if connection.poll(timeout):
-            answer: Message = json.loads(connection.recv_bytes())
+            answer: Json = json.loads(connection.recv_bytes())
             return answer
     return None
 
 
+def ask_guard(guard: Endpoint, command: Command, timeout: float = 2.0) -> GuardStatus | None:
+    answer = ask(guard, command, timeout)
+    return value_of(GuardStatus, answer) if answer else None
+
+
 def stop(
-    targets: list[Endpoint], why: str, clock: Clock = REAL_TIME, **marks: bool
-) -> dict[Endpoint, Message | None]:
-    """Tell them all at once: none waits for another to answer."""
-    answers: dict[Endpoint, Message | None] = dict.fromkeys(targets)
+    targets: list[Endpoint], command: Stop, clock: Clock = REAL_TIME
+) -> dict[Endpoint, GuardStatus | None]:
+    """Tell them all at once: none waits for another. A runner's answer says nothing of the heater."""
+    answers: dict[Endpoint, GuardStatus | None] = dict.fromkeys(targets)
 
     def tell(endpoint: Endpoint) -> None:
-        answers[endpoint] = ask(endpoint, {"command": "stop", "why": why, **marks}, STOPS_WITHIN)
+        answers[endpoint] = ask_guard(endpoint, command, STOPS_WITHIN)
 
     clock.all_at_once([partial(tell, each) for each in targets], STOPS_WITHIN)
     return dict(answers)

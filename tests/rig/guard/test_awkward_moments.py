@@ -16,6 +16,7 @@ from chfrig.protocols.journal import Event, State
 from chfrig.protocols.readings import Block
 from chfrig.protocols.reasons import Reason
 from chfrig.rig import switchboard
+from chfrig.rig.commands import AskStatus, Stop
 from chfrig.rig.run.precheck import cautions
 from chfrig.rig.run.session import Session, describe
 from chfrig.rig.runfile.reader import RunReader
@@ -42,8 +43,8 @@ def test_a_stop_while_connecting_is_a_stop(how, tmp_path):
     with Live(preset("qu-mudawar", GENTLE, patient), tmp_path) as live:
         live.rig.ports["scanner"].slowness = float("inf")
         guard = live.start("--yes").endpoint("guard")
-        until(lambda: switchboard.ask(guard, {"command": "status"})["off"], "switched off")
-        live.runner.terminate() if how == "signal" else switchboard.stop([guard], "the test")
+        until(lambda: switchboard.ask(guard, AskStatus())["off"], "switched off")
+        live.runner.terminate() if how == "signal" else switchboard.stop([guard], Stop("the test"))
         ended = live.finish()
         assert len(live.rig.switched) == 1
     assert (ended["tests"][0]["outcome"], ended["status"]) == ("stopped", 1)
@@ -52,7 +53,7 @@ def test_a_stop_while_connecting_is_a_stop(how, tmp_path):
 def test_a_stop_ends_a_check(tmp_path):
     with Live(preset("qu-mudawar"), tmp_path) as live:
         check = live.command("check", *live.files, "--json", "--watch", "1 h")
-        switchboard.stop([live.endpoint("guard")], "the test")
+        switchboard.stop([live.endpoint("guard")], Stop("the test"))
         assert "stopped" in json.loads(check.communicate(timeout=30)[0])["problems"][0]
 
 

@@ -5,6 +5,7 @@ import signal
 import numpy as np
 import pytest
 
+from chfrig.rig.commands import Stop
 from chfrig.rig.guard import holds
 from tests.support.rig_parts import ANALOG, MONITOR, RELAY, WATTMETER
 from tests.support.virtual.lab import COOLING, HOLDS, SHUTDOWN, Lab, rig
@@ -71,7 +72,6 @@ def test_off_is_sent_every_second_while_the_meter_shows_power_whatever_reads_bac
     assert 1 <= max(cuts) <= 1.02 and len(cuts) < 12
     assert lab.said("STILL DRAWING POWER") and lab.plant.shares["pump"] > 0.4
     assert lab.ask_guard("status") | {"places": 0} == {
-        "ok": True,
         "cooling": COOLING,
         "off": False,
         "drawing": True,
@@ -164,7 +164,7 @@ def test_a_setting_that_a_cut_has_overtaken_is_undone_at_once(setup, order):
         lab.exactly().plant.sets_in = 0.05
         lab.until(lambda: lab.runner.demand.power)
         lab.wait(0.03)
-        lab.runner.submit({"command": "stop"})
+        lab.runner.submit(Stop())
         lab.until(lambda: lab.plant.watts, 0.2)
         assert lab.until(lambda: not lab.plant.watts) <= 0.002
         heated = len([each for each in lab.plant.commands if each.heats])

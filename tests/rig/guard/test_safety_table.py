@@ -9,6 +9,7 @@ from contextlib import closing
 import pytest
 
 from chfrig.rig import switchboard
+from chfrig.rig.commands import Stop
 from chfrig.rig.runfile.reader import RunReader
 from tests.support.cases import preset
 from tests.support.failures import FAST, ROWS, crash, rig_for
@@ -59,8 +60,8 @@ def test_the_heater_goes_off_first_and_last(row, tmp_path):
 
 def test_the_stop_command_does_not_pass_through_the_runner(live):
     live.heating().runner.send_signal(signal.SIGSTOP)
-    (answer,) = switchboard.stop([live.endpoint("guard")], "the test").values()
-    assert answer["off"]
+    (answer,) = switchboard.stop([live.endpoint("guard")], Stop("the test")).values()
+    assert answer.off
     assert not live.on
     live.runner.send_signal(signal.SIGCONT)
     assert_it_ended_off(live, "stop")

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from chfrig.rig.commands import Stop
 from tests.support.rig_parts import ANALOG, RELAY, WATTMETER
 from tests.support.virtual.lab import HOLDS, SHUTDOWN, Lab, rig
 
@@ -125,7 +126,7 @@ def test_an_open_heater_is_cut(lab):
     [
         lambda lab: lab.signal_guard(signal.SIGINT),
         lambda lab: lab.signal_guard(signal.SIGTERM),
-        lambda lab: lab.runner.submit({"command": "stop"}),
+        lambda lab: lab.runner.submit(Stop()),
         lambda lab: lab.chfrig_stop(),
     ],
 )

@@ -6,10 +6,11 @@ from types import SimpleNamespace
 import pytest
 
 from chfrig.errors import InputError
-from chfrig.protocols.engine.engine import Engine
-from chfrig.protocols.procedures.campaign import monitor
+from chfrig.rig.commands import Instruction, Stop, Word, from_json
 from chfrig.rig.config.setup import build_setup
 from chfrig.rig.run.bench import Arrangements, Bench, Watch
+from chfrig.rig.run.run_log import RunLog
+from chfrig.rig.run.status import answer_to_json
 from chfrig.rig.virtual.clock import Simulated
 from chfrig.rig.virtual.simulation import simulated_link
 from tests.support.cases import preset
@@ -26,19 +27,18 @@ class Attended(Bench):
         link = simulated_link(watched, Simulated(attended=True), setup.plan.tests[0], 0.0)
         self.disk, self.news = SimpleNamespace(failure=None, add=lambda items: None), []
         arrangements = Arrangements(Watch(attended=True), lambda setup: [], preheater_questions)
-        shared = (link, True, self.disk, [self.news.append])
-        super().__init__(arrangements, setup, Engine(setup.plan, monitor), *shared)
+        super().__init__(setup, link, RunLog(self.disk, [self.news.append]), arrangements)
         self.go(3)
 
     def go(self, seconds, until=lambda: False):
         end = self.now + seconds
-        while self.now < end and self._goes_on() and not until():
-            self._step()
+        while self.now < end and self.goes_on() and not until():
+            self.step()
 
     def ask(self, command, text="", **more):
-        answer = self.submit({"command": command, "text": text, **more})
+        answer = self.submit(from_json({"command": command, "text": text, **more}))
         self.go(5, answer.done)
-        return answer.result(0)
+        return answer_to_json(answer.result(0))
 
     def preheat(self):
         assert self.ask("set", "pump 50 %")["ok"]
@@ -53,10 +53,10 @@ class Attended(Bench):
 @pytest.mark.parametrize("command", [("start", ""), ("set", "preheater 40 degC")])
 def test_a_command_from_before_a_stop_is_void_and_one_from_after_it_is_not(command):
     bench = Attended()
-    answer = bench.submit(dict(zip(("command", "text"), command, strict=True)))
-    bench.submit({"command": "stop"})
+    answer = bench.submit(Instruction(Word(command[0]), command[1]))
+    bench.submit(Stop())
     bench.go(5)
-    assert "a stop or an alarm has come since" in answer.result(0)["error"]
+    assert "a stop or an alarm has come since" in answer.result(0).error
     assert not bench.ask(*command, trips=0)["ok"]
     assert bench.link.guard.interlock.tripped
     assert bench.ask(*command)["ok"] and not bench.link.guard.interlock.tripped
@@ -64,7 +64,7 @@ def test_a_command_from_before_a_stop_is_void_and_one_from_after_it_is_not(comma
 
 def test_a_command_that_was_given_up_on_is_never_carried_out():
     bench = Attended()
-    assert bench.submit({"command": "start"}).cancel()
+    assert bench.submit(Instruction(Word.START)).cancel()
     bench.go(5)
     assert bench.engine.loop_by_hand
 
@@ -72,7 +72,7 @@ def test_a_command_that_was_given_up_on_is_never_carried_out():
 def test_two_settings_at_once_are_both_kept():
     bench = Attended()
     for text in ("pump 50 %", "preheater 40 degC"):
-        bench.submit({"command": "set", "text": text})
+        bench.submit(Instruction(Word.SET, text))
     bench.go(15)
     assert bench.outputs["pump"] == 0.5 and bench.outputs["preheater"] > 0
 

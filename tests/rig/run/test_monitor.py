@@ -12,6 +12,7 @@ import pytest
 from chfrig.protocols.reasons import Alarm, Reason
 from chfrig.protocols.safety.interlock import Demand, Interlock
 from chfrig.rig import switchboard
+from chfrig.rig.commands import AskStatus
 from chfrig.rig.runfile.reader import RunReader
 from tests.support.cases import preset
 from tests.support.failures import NO_RETRIES
@@ -96,7 +97,7 @@ def test_the_loop_is_set_by_hand_and_a_test_comes_and_goes_with_no_gap(tmp_path)
         until(lambda: share("preheater") == 0, "cut the preheater")
         live.rig.ports["scanner"].forced.clear()
         until(lambda: live.ask("status")["values"]["tc1"], "mended")
-        until(lambda: switchboard.ask(live.endpoint("guard"), {"command": "status"})["off"], "off")
+        until(lambda: switchboard.ask(live.endpoint("guard"), AskStatus())["off"], "off")
         preheat()
         until(lambda: share("preheater") > 0, "preheated again")
         assert live.ask("start")["ok"]

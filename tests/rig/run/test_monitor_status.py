@@ -70,7 +70,7 @@ def test_a_trip_that_latched_is_told_at_the_end(lab, begin, channel, error, reas
 def test_a_restart_does_not_wipe_it_out(lab):
     heat(lab)
     misread(lab, "tc4", lambda value: math.nan)
-    lab.until(lambda: lab.runner.campaign.state == "monitoring")
+    lab.until(lambda: lab.runner.engine.state == "monitoring")
     lab.wait(1)
     heat(lab)
     assert not end(lab).complete
@@ -83,7 +83,7 @@ def test_a_stop_and_a_silence_that_follows_it_are_no_fault(lab, begin, release):
     lab.chfrig_stop(release)
     if not release:
         lab.wait(2)
-        lab.until(lambda: lab.runner.campaign.state == "monitoring")
+        lab.until(lambda: lab.runner.engine.state == "monitoring")
         lab.wait(1)
         lab.events.clear()
         unplug(lab, "scanner")

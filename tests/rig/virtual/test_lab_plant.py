@@ -9,6 +9,7 @@ import pytest
 from chfrig.protocols.engine.engine import Engine
 from chfrig.protocols.journal import Event, Point
 from chfrig.rig.config.sources import preset_text
+from chfrig.rig.run.run_log import RunLog
 from chfrig.rig.run.runner import Runner
 from chfrig.rig.virtual.clock import Simulated
 from chfrig.rig.virtual.simulation import simulated_link
@@ -25,7 +26,10 @@ def run(trouble="none", protocol="", **options):
     setup, items = preset("qu-mudawar", protocol, more=table), []
     engine = Engine(setup.plan)
     link = simulated_link(setup, Simulated(), engine.run.conditions)
-    tests = [each.summary for each in Runner(setup, engine, link, True, None, [items.append]).run()]
+    tests = [
+        each.summary
+        for each in Runner(setup, engine, link, RunLog(None, [items.append], link.true_chf)).run()
+    ]
     return SimpleNamespace(
         test=tests[0],
         tests=tests,

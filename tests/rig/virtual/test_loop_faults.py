@@ -8,6 +8,7 @@ import pytest
 from chfrig.protocols.engine.engine import Engine
 from chfrig.protocols.journal import Event, Point, State
 from chfrig.rig.run.precheck import acknowledgements
+from chfrig.rig.run.run_log import RunLog
 from chfrig.rig.run.runner import Runner
 from chfrig.rig.virtual.clock import Simulated
 from chfrig.rig.virtual.simulation import simulated_link
@@ -53,7 +54,9 @@ class Run:
             return (meddle and meddle(self, link.now)) or attend(*arguments)
 
         link.rig.apply, link.attend = watch, attended
-        finished = Runner(setup, self.engine, link, True, None, [self.items.append]).run()
+        finished = Runner(
+            setup, self.engine, link, RunLog(None, [self.items.append], link.true_chf)
+        ).run()
         self.tests = [each.summary for each in finished]
         self.test, self.ended = self.tests[-1], link.now
         self.ending = (self.test["outcome"], self.test["reason"])

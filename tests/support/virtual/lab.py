@@ -20,11 +20,13 @@ from filelock import Timeout
 from chfrig.errors import InputError
 from chfrig.protocols.journal import Event
 from chfrig.rig import switchboard
+from chfrig.rig.commands import from_json
 from chfrig.rig.config.setup import build_setup
 from chfrig.rig.guard import __main__ as guard_process
 from chfrig.rig.guard import messages, stopping
 from chfrig.rig.run import resuming, session
 from chfrig.rig.run.bench import Watch
+from chfrig.rig.run.status import answer_to_json
 from chfrig.rig.run.timing import TimedLink
 from chfrig.rig.runfile.reader import RunReader
 from chfrig.rig.runfile.recorder import Recorder
@@ -123,9 +125,9 @@ class Lab(ExitStack):
 
     def ask(self, command, text=""):
         """As the operator would, at the terminal or the window."""
-        answer = self.runner.submit({"command": command, "text": text})
+        answer = self.runner.submit(from_json({"command": command, "text": text}))
         self.until(lambda: answer.done() or not self.runner_process.alive)
-        return answer.result() if answer.done() else {"ok": False}
+        return answer_to_json(answer.result()) if answer.done() else {"ok": False}
 
     def agree(self):
         """Answer yes to each question."""
@@ -144,7 +146,9 @@ class Lab(ExitStack):
 
     def ask_guard(self, command, **more):
         (guard,) = (each for each in self._endpoints() if each.part == "guard")
-        answer = self.command(lambda _: self._ask(guard, {"command": command, **more}, 3.0))
+        answer = self.command(
+            lambda _: self._ask(guard, from_json({"command": command, **more}), 3.0)
+        )
         self.until(lambda: answer)
         return answer[0]
 
@@ -241,7 +245,7 @@ class Lab(ExitStack):
             "system": {"tell_user": self.told.append, "kill": self._kill}
             | {"become_guard": nothing, "watching_session": watch_session},
             "rig.switchboard": sockets,
-            "rig.guard.__main__": sockets
+            "rig.guard.__main__": {"endpoints": self._endpoints}
             | for_a_run
             | {"signal": SimpleNamespace(signal=listen, Signals=Signals), "gc": Mock()},
             "rig.guard.client": {"_start_guard": self._start_guard},

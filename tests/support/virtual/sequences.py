@@ -16,6 +16,7 @@ from hypothesis.stateful import (
     run_state_machine_as_test,
 )
 
+from chfrig.rig.commands import Stop
 from tests.support.rig_parts import ANALOG, RELAY, WATTMETER
 from tests.support.virtual.invariants import Witness
 from tests.support.virtual.lab import COOLING, SHUTDOWN, STEPS, Lab, rig
@@ -182,7 +183,7 @@ class Sequences(RuleBasedStateMachine):
     def stop(self, how):
         lab = self.lab
         if how == "typed" and lab.runner_process.alive and lab.runner:
-            lab.runner.submit({"command": "stop"})
+            lab.runner.submit(Stop())
             self.witness.forbid()
         elif how == "signal" and lab.guard_process.alive:
             lab.signal_guard(signal.SIGINT)

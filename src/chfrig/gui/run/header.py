@@ -18,6 +18,7 @@ from chfrig.protocols.reasons import EventKind, Flag
 from chfrig.protocols.safety.actuation import PREHEATER
 from chfrig.protocols.safety.power_watch import OFF_BELOW
 from chfrig.rig.guard.core import REQUEST
+from chfrig.rig.run.status import RunStatus
 
 MOST_WARNINGS = 3
 
@@ -56,7 +57,7 @@ class Header(QWidget):
         meter = plan.channel("power")
         watts, stale = feed.value(meter), bool(running and meter and feed.is_stale(meter))
         alarm = self._alarm()
-        state = status.get("state", "connecting") if running else self._ending()
+        state = (status.state or "connecting") if running else self._ending()
         self.state.say(state.capitalize(), colour=look.theme.faint if stale else None)
         self._detail.say(" · ".join(self._details()))
         self.heater.say(*(UNKNOWN if alarm or stale else self._heater(watts)))
@@ -94,17 +95,17 @@ class Header(QWidget):
         return "stopped" if last is None or last["outcome"] == "stopped" else "halted"
 
     def _details(self) -> list[str]:
-        feed, status = self._feed, self._feed.contact.status if self._feed.running else {}
+        feed, status = self._feed, self._feed.contact.status if self._feed.running else RunStatus()
         tests, details = len(feed.setup.plan.tests), []
-        if status.get("test") is not None:
-            details.append(f"Test {status['test'] + 1} of {tests}")
+        if status.test is not None:
+            details.append(f"Test {status.test + 1} of {tests}")
         elif feed.attempts and (feed.monitoring or not feed.running):
             left = tests_left(feed)
             details.append(f"Halted with {left} of {tests} left" if left else "Every test is done")
         details.append(wording.clock(feed.now))
-        if status.get("cooling") and feed.monitoring and status["bench"]["latched"]:
-            details.append(f"the loop cools for {wording.clock(status['cooling'])}")
-        return details + ["by hand"] * bool(status.get("manual"))
+        if status.cooling and feed.monitoring and status.bench and status.bench.latched:
+            details.append(f"the loop cools for {wording.clock(status.cooling)}")
+        return details + ["by hand"] * bool(status.manual)
 
     def _heater(self, watts: float) -> tuple[str, str]:
         """Off is said only of a heater that has read back off."""
@@ -112,30 +113,30 @@ class Header(QWidget):
         if other := self._heaters.elsewhere(contact.run_file if feed.running else None):
             return (f"ANOTHER {other[0]}", other[1]) if feed.running else other
         if not feed.running:
-            went_off = feed.seen_live and "with the heater off" in feed.events[-1].text
+            went_off = feed.seen_live and feed.events[-1].data.get("heater_off")
             return OFF if went_off else self._heaters.state
         if math.isnan(watts):
             return UNKNOWN
         if watts > OFF_BELOW * feed.setup.plan.max_power or feed.value(REQUEST) > 0:
             return ON
-        if contact.status.get("outputs", {}).get(PREHEATER):
+        if contact.status.outputs.get(PREHEATER):
             return ("PREHEATER ON", CAUTION)
-        if not (feed.reader.simulated or contact.guard.get("off")):
+        if not (feed.reader.simulated or contact.guard.off):
             return ("CONFIRMING OFF…", CAUTION)
         still_on = [f"{name[:16]} NOT CUT" for name in feed.setup.uncut_supplies]
         return (f"{OFF[0]} · {still_on[0]}", CAUTION) if still_on else OFF
 
     def _alarm(self) -> str:
         feed, contact = self._feed, self._feed.contact
-        guarded = not feed.reader.simulated and contact.status.get("state") != State.DONE
+        guarded = not feed.reader.simulated and contact.status.state != State.DONE
         if feed.running and guarded and contact.silent("guard"):
             return "THE LINK TO THE GUARD IS LOST. Check the heater."
-        if contact.live and not contact.silent("guard") and contact.guard.get("warning"):
-            return str(contact.guard["warning"])
+        if contact.live and not contact.silent("guard") and contact.guard.warning:
+            return contact.guard.warning
         if feed.running and contact.silent("runner"):
             return "THE RUN DOES NOT ANSWER: what you see is stale."
-        if feed.running and (trouble := contact.status.get("bench", {}).get("trouble")):
-            return str(trouble)
+        if feed.running and contact.status.bench and contact.status.bench.trouble:
+            return contact.status.bench.trouble
         if not feed.running and not feed.ended:
             return "This run broke off without an end. Check the heater, or press STOP."
         danger = feed.ended and len(feed.events) > 1 and feed.events[-2].kind == EventKind.DANGER
@@ -160,7 +161,7 @@ class Header(QWidget):
     def _verdict(self, attempt: Attempt | None) -> tuple[str, str | None]:
         feed, look = self._feed, self._look
         if not (attempt and (summary := attempt.summary)):
-            cut = feed.contact.status.get("state") in (State.TRIPPED, State.COOL)
+            cut = feed.contact.status.state in (State.TRIPPED, State.COOL)
             cuts = (e for e in reversed(feed.events) if e.data.get("to") == State.TRIPPED)
             cause = next(cuts, None) if cut else None
             return (cause.text[0].upper() + cause.text[1:], CAUTION) if cause else ("", None)
@@ -172,22 +173,23 @@ class Header(QWidget):
             text += f" ({summary['detail']})" + "".join(
                 f" · {note.replace('_', ' ')}" for note in notes if note != Flag.UNCONFIRMED
             )
-            halt = feed.contact.status.get("bench", {}).get("halt") if feed.monitoring else ""
+            bench = feed.contact.status.bench
+            halt = bench.halt if bench and feed.monitoring else ""
             text += f". Then it halted: {halt}." if halt else ""
             colour = CAUTION if halt or Flag.UNCONFIRMED in summary["flags"] else colour
         return text, colour
 
     def _show_steadiness(self, settling: bool) -> None:
         status = self._feed.contact.status
-        steadiness = status.get("steadiness")
+        steadiness = status.steadiness
         self.steady.setVisible(self._feed.running and not self._feed.monitoring)
         if not (settling and steadiness):
             self.steady.setValue(0)
             self.steady.setFormat("No step is settling")
             return
-        filled = min(status["time_in_state"] / self._feed.setup.plan.steady.window, 1.0)
-        ratio = steadiness["ratio"]
+        filled = min(status.time_in_state / self._feed.setup.plan.steady.window, 1.0)
+        ratio = steadiness.ratio
         self.steady.setValue(round(100 * min(filled, 1 / (1 + math.log(max(ratio, 1.0))))))
         times = f"{ratio:.1f}" if ratio < 10 else f"{ratio:.0f}"
-        why = f"{steadiness['channel']} {steadiness['why']}, {times} × limit".replace("%", "％")
+        why = f"{steadiness.channel} {steadiness.why}, {times} × limit".replace("%", "％")
         self.steady.setFormat("Steady %p%: " + (why if ratio > 1 else "filling the window"))

@@ -15,6 +15,7 @@ from chfrig.protocols.journal import Point
 from chfrig.protocols.plan import Conditions
 from chfrig.protocols.readings import CONDITION_ROLES
 from chfrig.protocols.regulation.loop import ACTUATORS
+from chfrig.rig.commands import Word
 from chfrig.rig.config.channels import ROLE_KINDS
 from chfrig.rig.results import Reduction, reduce_last
 
@@ -69,7 +70,7 @@ class PresentPanel(QWidget):
             self.values[key].setText(look.text(value, quantity.kind, unit=False))
         for name, (target, reading, output, typed) in self.loops.items():
             role = ACTUATORS[name]
-            aim, share = status.get("targets", {}).get(role), status.get("outputs", {}).get(name)
+            aim, share = status.targets.get(role), status.outputs.get(name)
             measured = feed.fresh(feed.setup.plan.channel(role))
             target.setText(f"target {look.text(aim, ROLE_KINDS[role])}")
             reading.setText(f"reads {look.text(measured, ROLE_KINDS[role])}")
@@ -82,7 +83,7 @@ class PresentPanel(QWidget):
         values = {channel.name: feed.fresh(channel) for channel in plan.channels}
         stats = {n: Stats(v, 0.0, 0.0, 0.0, 1) for n, v in values.items() if math.isfinite(v)}
         power = feed.fresh(plan.channel("power"))
-        targets = Conditions(**feed.contact.status.get("conditions", {}))
+        targets = feed.contact.status.conditions
         unmetered = (
             None if plan.channel(r) else t for r, t in zip(CONDITION_ROLES, targets, strict=True)
         )
@@ -91,5 +92,5 @@ class PresentPanel(QWidget):
 
     def _set(self, name: str) -> None:
         typed = self.loops[name][-1]
-        self._feed.contact.send("set", f"{name} {typed.text()}")
+        self._feed.contact.send(Word.SET, f"{name} {typed.text()}")
         typed.clear()

@@ -99,7 +99,7 @@ class Readiness(QWidget):
             return "ABOVE ITS LIMIT", RED
         if channel.trip_below is not None and value < channel.trip_below:
             return "below its limit", AMBER
-        steadiness = feed.contact.status.get("steadiness") or {}
-        if steadiness.get("channel") == channel.name and steadiness["ratio"] > 1:
-            return f"not steady: {steadiness['why']}", None
+        steadiness = feed.contact.status.steadiness
+        if steadiness and steadiness.channel == channel.name and steadiness.ratio > 1:
+            return f"not steady: {steadiness.why}", None
         return ("good, protective" if channel.protective else "good"), None

@@ -120,7 +120,7 @@ class CampaignPanel(QWidget):
             )
 
     def refresh(self) -> None:
-        left = self._feed.contact.status.get("time_left") if self._feed.contact.live else None
+        left = self._feed.contact.status.time_left if self._feed.contact.live else None
         self._progress.setFormat(
             "%v of %m tests" + (f", about {wording.clock(left)} left" if left else "")
         )

@@ -25,7 +25,8 @@ from chfrig.protocols.safety.wall_alarms import Heating, WallAlarms
 
 LEASE = 1.5
 # While a rig is only watched and nothing heats, no other reason latches.
-EVEN_UNHEATED = (Reason.STOP, Reason.RUNNER_LOST, Reason.PRESSURE_LIMIT, Reason.POWER_SURGE)
+STOPS = (Reason.STOP, Reason.RUN_ENDED)
+EVEN_UNHEATED = (*STOPS, Reason.RUNNER_LOST, Reason.PRESSURE_LIMIT, Reason.POWER_SURGE)
 
 
 class Demand(NamedTuple):
@@ -104,7 +105,7 @@ class Interlock:
         self._powered_since = math.inf
         self._power.ask(0.0, alarm.time)
         # Every stop is counted where there can be a restart, so that none slips past one.
-        repeated_stop = self._has_operator and alarm.reason is Reason.STOP
+        repeated_stop = self._has_operator and alarm.reason in STOPS
         if repeated_stop or (alarm.reason, alarm.channel) not in self._raised:
             self._raised.add((alarm.reason, alarm.channel))
             self.alarms.append(alarm)

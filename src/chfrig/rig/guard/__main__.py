@@ -9,17 +9,19 @@ import sys
 import threading
 from collections.abc import Mapping
 from contextlib import ExitStack
+from dataclasses import asdict, replace
 
 from filelock import Timeout
 
 from chfrig import system
 from chfrig.drivers.addresses import place
 from chfrig.drivers.specs import InstrumentSpec
+from chfrig.rig.commands import AskStatus, Command, Json
 from chfrig.rig.diagnostics import CHFRIG, Background, log_lines
 from chfrig.rig.guard.holds import take_hold
 from chfrig.rig.guard.messages import Hello, Pipe, Start, receive, send
 from chfrig.rig.guard.service import Service
-from chfrig.rig.switchboard import ControlServer, Message, ask, endpoints, exclusive
+from chfrig.rig.switchboard import ControlServer, ask_guard, endpoints, exclusive
 from chfrig.rig.timekeeping import REAL_TIME, Clock
 
 CLAIM_WITHIN = 1.5
@@ -33,8 +35,8 @@ def serve(start: Start, inward: Pipe, outward: Pipe, clock: Clock = REAL_TIME) -
     def on_signal(number: int, frame: object) -> None:
         service.signals.append(signal.Signals(number).name)
 
-    def answer(message: Message) -> Message:
-        return service.answer(message) | {"places": [*places]}
+    def answer(command: Command) -> Json:
+        return asdict(replace(service.answer(command), places=[*places]))
 
     for number in system.GUARD_SIGNALS:
         signal.signal(number, on_signal)
@@ -70,8 +72,8 @@ def _claim(places: Mapping[str, InstrumentSpec], stack: ExitStack) -> str | None
 def _holder(where: str) -> str:
     """Which process holds an instrument. A guard that does not answer may be the one."""
     for guard in (endpoint for endpoint in endpoints() if endpoint.part == "guard"):
-        answer = ask(guard, {"command": "status"}, 0.5) or {}
-        if where in answer.get("places", [where]):
+        answer = ask_guard(guard, AskStatus(), 0.5)
+        if answer is None or where in answer.places:
             return f": process {guard.pid}, the guard of {guard.run_file or 'a check'}"
     return ""
 

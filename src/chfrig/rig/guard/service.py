@@ -7,6 +7,7 @@ from chfrig import system
 from chfrig.protocols.readings import Block
 from chfrig.protocols.reasons import Reason
 from chfrig.protocols.safety.interlock import Demand
+from chfrig.rig.commands import Command, GuardStatus, Release, Stop
 from chfrig.rig.guard.guard import Guard
 from chfrig.rig.guard.holds import Hold
 from chfrig.rig.guard.messages import (
@@ -22,7 +23,6 @@ from chfrig.rig.guard.messages import (
 )
 from chfrig.rig.guard.status import UNSET
 from chfrig.rig.guard.worker import CONNECT_WITHIN
-from chfrig.rig.switchboard import Message
 from chfrig.rig.timekeeping import REAL_TIME, Clock
 
 TICK = 0.01
@@ -70,15 +70,16 @@ class Service:
         while not self.guard.heater.is_off() and self._clock.now() < deadline:
             self._clock.sleep(TICK / 2)
 
-    def answer(self, message: Message) -> Message:
+    def answer(self, command: Command) -> GuardStatus:
         """To any process of this user's."""
         guard, heater = self.guard, self.guard.heater
-        if message.get("command") == "stop":
-            self.stop(str(message.get("why", "the operator"))[:LONGEST_CAUSE], STOP_ANSWERS_WITHIN)
-        elif message.get("command") == "release":
-            guard.release(bool(message.get("at_once")))
-        state = {"off": heater.is_off(), "drawing": heater.is_drawing(), "warning": heater.doubt()}
-        return {"ok": True, "cooling": guard.cooling_left(), **state}
+        if isinstance(command, Stop):
+            self.stop(str(command.why)[:LONGEST_CAUSE], STOP_ANSWERS_WITHIN)
+        elif isinstance(command, Release):
+            guard.release(command.at_once)
+        return GuardStatus(
+            heater.is_off(), heater.is_drawing(), heater.doubt(), guard.cooling_left()
+        )
 
     def _connect(self) -> None:
         guard, deadline = self.guard, self._clock.now() + CONNECT_WITHIN
@@ -100,7 +101,7 @@ class Service:
 
     def _finish(self, holds: Sequence[Hold]) -> None:
         guard = self.guard
-        guard.trip(Reason.STOP, "the run has ended")
+        guard.trip(Reason.RUN_ENDED, "the run has ended")
         # An instrument that never connected was never turned on by us, and is not waited for.
         unreached = guard.heater.never_reached()
         if cooled := self._cool(0.0 if unreached else KEEP_RETRYING):

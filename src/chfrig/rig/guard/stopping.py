@@ -7,8 +7,9 @@ from importlib import import_module
 
 from chfrig import system
 from chfrig.rig import switchboard
+from chfrig.rig.commands import GuardStatus, Release
 from chfrig.rig.guard.holds import Hold, holds
-from chfrig.rig.switchboard import Endpoint, Message
+from chfrig.rig.switchboard import Endpoint
 from chfrig.rig.timekeeping import REAL_TIME, Clock
 
 CONFIRM_WITHIN = 8.0
@@ -31,7 +32,7 @@ def stop_all(why: str, release: bool = False, clock: Clock = REAL_TIME) -> list[
     noted = {hold.pid: hold for hold in holds()}
     guards = [endpoint for endpoint in answers if endpoint.part == "guard"]
     alive = {noted[guard.pid].heaters for guard in guards if guard.pid in noted}
-    confirmed = {guard.pid for guard in guards if (answers[guard] or {}).get("off")}
+    confirmed = {guard.pid for guard in guards if (answers[guard] or GuardStatus()).off}
     if noted.keys() - confirmed:  # Threads that import one library at once can deadlock.
         import_module("chfrig.rig.guard.rescue")
     jobs: dict[Callable[[], Stopped], str] = {}
@@ -58,21 +59,21 @@ def _all_at_once(jobs: Mapping[Callable[[], Stopped], str], clock: Clock) -> lis
 
 
 def _see_to_guard(
-    guard: Endpoint, answer: Message | None, hold: Hold | None, release: bool, clock: Clock
+    guard: Endpoint, answer: GuardStatus | None, hold: Hold | None, release: bool, clock: Clock
 ) -> Stopped:
     run = guard.run_file or guard.rig
     if answer is None:
         if guard in switchboard.endpoints():  # it has frozen, and holds the instruments
             system.kill(guard.pid)
         return _see_to_dead(hold, release, clock) if hold and hold.path.exists() else Stopped(run)
-    stopped = Stopped(run, answer["off"], "its instruments do not confirm it")
-    stopped.cooling = 0.0 if release else answer.get("cooling", 0.0)
-    if answer.get("drawing"):
+    stopped = Stopped(run, answer.off, "its instruments do not confirm it")
+    stopped.cooling = 0.0 if release else answer.cooling
+    if answer.drawing:
         stopped.why_not = "its meter still shows power"
     elif hold and not stopped.off:
         stopped.off = _rescued(hold, release, clock).off
-    if release or (stopped.off and not answer["off"]):
-        switchboard.ask(guard, {"command": "release", "at_once": release})
+    if release or (stopped.off and not answer.off):
+        switchboard.ask(guard, Release(at_once=release))
     return stopped
 
 

@@ -21,7 +21,7 @@ OCCASIONS = {
 }
 MOST_AT_ONCE = 8
 LONGEST = 120.0
-OWN = "The notify command"  # a warning of its own failure must not run it again
+OWN = "notify"  # marks a warning of its own failure, which must not run it again
 
 
 class Notifier:
@@ -32,7 +32,7 @@ class Notifier:
         keys: Callable[[], Notify | None],
         run_file: Path,
         folder: str | None,
-        warn: Callable[[str], None],
+        warn: Callable[[str, dict[str, object]], None],
     ) -> None:
         self._keys, self._run_file, self._warn = keys, run_file, warn
         self._folder = folder if folder and Path(folder).is_dir() else None
@@ -48,7 +48,7 @@ class Notifier:
         if isinstance(item, Point):
             occasion = "point"
             text = f"Test {item.test + 1}: a steady point at {item.power:.4g} W. {' '.join(item.flags)}"
-        elif isinstance(item, Event) and not item.text.startswith(OWN):
+        elif isinstance(item, Event) and OWN not in item.data:
             occasion, text = OCCASIONS.get(item.kind, ""), item.text
         else:
             return
@@ -84,11 +84,11 @@ class Notifier:
                 launched.set()
                 try:
                     if status := process.wait(LONGEST):
-                        self._warn(f"{OWN} ended with status {status}.")
+                        self._warn(f"The notify command ended with status {status}.", {OWN: True})
                 except subprocess.TimeoutExpired:
                     process.kill()
         except (OSError, ValueError) as error:
-            self._warn(f"{OWN} could not be run: {error}")
+            self._warn(f"The notify command could not be run: {error}", {OWN: True})
         finally:
             launched.set()
             self._room[occasion].release()

@@ -19,7 +19,8 @@ from chfrig.protocols.journal import Event
 from chfrig.protocols.reasons import EventKind, Flag, Reason
 from chfrig.rig.config.setup import Setup
 from chfrig.rig.run.precheck import cautions
-from chfrig.rig.run.runner import Observer, Runner
+from chfrig.rig.run.run_log import Observer, RunLog
+from chfrig.rig.run.runner import Runner
 from chfrig.rig.virtual.clock import Simulated
 from chfrig.rig.virtual.simulation import DISTURBANCE_NAMES, FAULT_NAMES, BuiltIn, simulated_link
 
@@ -52,7 +53,9 @@ def simulate(setup: Setup, options: Simulated, observers: Sequence[Observer] = (
         if isinstance(item, Event) and item.kind == EventKind.ALARM:
             cuts.append(item.time)
 
-    finished = Runner(setup, engine, link, True, None, [*observers, note_cuts]).run()
+    finished = Runner(
+        setup, engine, link, RunLog(None, [*observers, note_cuts], link.true_chf)
+    ).run()
     # Of a lab's own plant only the readings are known, and it need not say what its CHF is.
     known = {
         "true_peak_wall_c": max(each.result.peak_wall or 0.0 for each in finished) - CELSIUS,

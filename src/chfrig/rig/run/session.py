@@ -1,7 +1,6 @@
 """One run from start to end: its file, its rig, and the ways in for commands and signals."""
 
 import logging
-import math
 import platform
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
@@ -19,8 +18,9 @@ from chfrig.errors import InputError
 from chfrig.protocols.engine.engine import Engine
 from chfrig.protocols.journal import Event, Result
 from chfrig.protocols.plan import Conditions
-from chfrig.protocols.procedures.campaign import campaign, monitor, tests_left
+from chfrig.protocols.procedures.campaign import campaign, tests_left
 from chfrig.protocols.reasons import EventKind, Flag, Reason
+from chfrig.rig.commands import Command, Json, Reply
 from chfrig.rig.config.setup import Setup, refuse_simulated_calibration
 from chfrig.rig.diagnostics import diagnostic_log
 from chfrig.rig.guard.messages import Connected
@@ -34,13 +34,15 @@ from chfrig.rig.run.precheck import (
     connection_errors,
     procedure,
 )
-from chfrig.rig.run.runner import Observer, Runner
+from chfrig.rig.run.run_log import Observer, RunLog
+from chfrig.rig.run.runner import Runner
+from chfrig.rig.run.status import answer_to_json
 from chfrig.rig.run.timing import TimedLink, too_slow, would_fall_silent
 from chfrig.rig.runfile.provenance import RESUMED, SessionOrigin, origin
 from chfrig.rig.runfile.recorder import Recorder
 from chfrig.rig.runfile.writer import Finished, RunWriter, claim
 from chfrig.rig.signals import stopping_on_signals
-from chfrig.rig.switchboard import ControlServer, Message, exclusive
+from chfrig.rig.switchboard import ControlServer, exclusive
 from chfrig.rig.virtual.clock import Simulated
 from chfrig.rig.virtual.simulation import simulated_link
 
@@ -143,14 +145,16 @@ class Session:
                 recorder = Recorder(writer, meta)
                 stack.callback(recorder.close)
                 questions = [] if self._watch else self._questions(setup)
-                runner = self._runner(link, recorder, questions, results, observers, stack)
+                true_chf = link.true_chf if self.simulated else None
+                run_log = RunLog(recorder, observers, true_chf, session.emulated)
+                runner = self._runner(link, run_log, questions, results, stack)
                 runner.now = session.time
-                runner.emulated = session.emulated
                 server = ControlServer(
                     "runner", setup.rig.rig.name, str(self.path.resolve()), partial(_answer, runner)
                 )
                 stack.callback(server.close)
-                runner.announce(self._opening(runner.now, questions, stack))
+                for event in self._opening(runner.now, questions, stack):
+                    run_log.announce(event)
                 if started:
                     started(runner)
                 undo.pop_all()
@@ -176,33 +180,30 @@ class Session:
     def _runner(
         self,
         link: RigLink,
-        recorder: Recorder,
+        run_log: RunLog,
         questions: list[str],
         results: list[Result],
-        observers: Sequence[Observer],
         stack: ExitStack,
     ) -> Runner:
-        setup, watchers = self.setup, list(observers)
-        shared = (link, bool(self.simulated), recorder, watchers)
+        setup = self.setup
         runner: Runner
         if self._watch:
             arrangements = Arrangements(
                 self._watch, self._before_tests, self._before_preheating, results
             )
-            runner = Bench(arrangements, setup, Engine(setup.plan, monitor), *shared)
-            link.idle(math.isinf(self._watch.duration))
+            runner = Bench(setup, link, run_log, arrangements)
         else:
             engine = Engine(
                 setup.plan, campaign, results, self._found(), () if self._yes else questions
             )
-            runner = Runner(setup, engine, *shared)
+            runner = Runner(setup, engine, link, run_log)
         runner.outputs, self._leave = self._found(), runner.leave
         # Whoever sent us a simulated run file does not get to run a command here.
         if not (self._past and self.simulated):
             notifier = Notifier(
-                lambda: runner.setup.protocol.notify, self.path, setup.sources.folder, runner.warn
+                lambda: runner.setup.protocol.notify, self.path, setup.sources.folder, run_log.warn
             )
-            watchers.append(notifier)
+            run_log.observers.append(notifier)
             stack.callback(notifier.close)
         return runner
 
@@ -307,12 +308,13 @@ class Session:
         return [Event(now, kind, text) for kind, text in lines]
 
 
-def _answer(runner: Runner, message: Message) -> Message:
-    answer = runner.submit(message)
+def _answer(runner: Runner, command: Command) -> Json:
+    pending = runner.submit(command)
     try:
-        return answer.result(timeout=5)
-    except TimeoutError:  # what is said not to have been done must not be done later
-        return {"ok": False, "error": "the runner is busy"} if answer.cancel() else answer.result()
+        answer = pending.result(timeout=5)
+    except TimeoutError:  # What is said not to have been done must not be done later.
+        answer = Reply(False, "the runner is busy") if pending.cancel() else pending.result()
+    return answer_to_json(answer)
 
 
 def _stay_awake(stack: ExitStack) -> bool:

@@ -144,7 +144,7 @@ class VirtualLink:
         return self.guard.report(self.now)
 
     def close(self) -> str | None:
-        self.guard.interlock.trip(Alarm(self.now, Reason.STOP, None, "the run has ended"))
+        self.guard.interlock.trip(Alarm(self.now, Reason.RUN_ENDED, None, "the run has ended"))
         self._apply()
         return None
 

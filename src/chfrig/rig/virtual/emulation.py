@@ -13,10 +13,10 @@ from chfrig.drivers.catalogue import CATALOGUE, SERIAL_KEYS
 from chfrig.drivers.specs import InstrumentSpec
 from chfrig.errors import InputError
 from chfrig.formats.units import parse_quantity
-from chfrig.protocols.plan import Conditions
 from chfrig.rig import switchboard
 from chfrig.rig.config.setup import Setup
 from chfrig.rig.config.sources import Sources
+from chfrig.rig.run.status import ask_status
 from chfrig.rig.virtual.clock import Simulated
 from chfrig.rig.virtual.simulation import live_rig, loop_conditions, parse_fault
 
@@ -83,15 +83,15 @@ class Emulation:
         for endpoint in switchboard.endpoints():
             if (endpoint.part, endpoint.rig) != ("runner", self.setup.rig.rig.name):
                 continue
-            status = switchboard.ask(endpoint, {"command": "status"}, 0.5) or {}
-            if "conditions" not in status or status["simulated"]:
+            status = ask_status(endpoint, 0.5)
+            if status is None or status.simulated:
                 continue
             with self.live.now() as rig:
-                rig.loop.by_hand = loop_conditions(self.setup, Conditions(**status["conditions"]))
+                rig.loop.by_hand = loop_conditions(self.setup, status.conditions)
                 if self.setup.plan.control != "automatic":
                     amps = rig.heater_amps
                     ohms = rig.heater_volts / amps if amps else self.setup.plan.resistance
-                    rig.drive(math.sqrt(status["power_request"] * ohms), math.inf, {})
+                    rig.drive(math.sqrt(status.power_request * ohms), math.inf, {})
 
     def obey(self, line: str) -> None:
         """A line typed at the emulator: `variac 40 V`, or `fault pump-stop`."""
