@@ -140,8 +140,7 @@ def test_the_pump_runs_on_under_a_supply_that_comes_back_on_while_it_cools(lab, 
 def test_a_supply_that_comes_back_on_is_cut_and_the_cooling_starts_again(lab):
     end(lab, "guard")
     lab.wait(3)
-    lab.plant.errors["current"] = lambda truth: 0.0
-    lab.plant.switch_on_at_the_panel()
+    lab.plant.switch_on_at_the_panel(volts=2.0)  # so little that only the read-back can tell
     assert lab.until(lambda: not lab.plant.watts) <= 1.3
     assert lab.until(lambda: not lab.plant.shares["pump"]) >= COOLING - 0.01
     assert lab.said("supply came on, with no power asked for")
