@@ -160,7 +160,7 @@ def test_a_monitored_heater_gets_nothing_whatever_is_asked_until_the_tests_start
 
 @pytest.mark.parametrize("reason", Reason)
 def test_while_a_monitored_rig_is_unheated_only_a_few_reasons_trip(reason):
-    always = reason in ("stop", "runner_lost", "pressure_limit", "power_surge")
+    always = reason in ("stop", "run_ended", "runner_lost", "pressure_limit", "power_surge")
     assert monitored().trip(reason).interlock.tripped == always
     assert monitored().ask(0.0, PREHEATING).trip(reason).interlock.tripped
 

@@ -45,7 +45,7 @@ def test_with_the_criterion_off_a_runaway_under_power_is_recorded_and_a_fall_sti
 
 def test_a_second_try_after_a_spike_waits_for_a_wider_margin():
     assert Scans().heating().scan(2, tc=404.0).reasons == ["excursion"]
-    rig = Scans().heating(patient=True).scan(2, tc=404.0)
+    rig = Scans().heating(wide_margin=True).scan(2, tc=404.0)
     assert rig.reasons == [] and rig.scan(2, tc=430.0).reasons == ["excursion"]
 
 

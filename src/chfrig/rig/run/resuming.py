@@ -9,7 +9,6 @@ from typing import Any
 
 from chfrig.drivers.catalogue import CATALOGUE
 from chfrig.errors import InputError
-from chfrig.protocols.sequence.campaign import is_finished
 from chfrig.rig.config.differences import differences, unsafe_to_change
 from chfrig.rig.config.setup import Setup, build_setup
 from chfrig.rig.config.sources import Sources, read_sources
@@ -75,7 +74,7 @@ def _refuse_damage(run: RunReader) -> None:
     """What is lost may be a crisis that the section has been through. The reader names it."""
     run.check(pages=True)
     if run.warnings:
-        done = sorted({result.test + 1 for result, _ in run.results() if is_finished(result)})
+        done = sorted({result.test + 1 for result, _ in run.results() if result.is_finished})
         raise InputError(
             f"A damaged file is not added to, and nothing was powered. Resume a sound copy of "
             f"{run.path.name}, or start a new run for the tests that are left. Tests known to be "

@@ -12,6 +12,7 @@ from unittest.mock import Mock, patch
 
 import pytest
 
+from chfrig.rig.commands import AskStatus, GuardStatus
 from chfrig.rig.diagnostics import CHFRIG
 from chfrig.rig.guard import __main__ as process
 from chfrig.rig.guard import client, holds
@@ -79,9 +80,9 @@ def test_a_run_that_cannot_be_noted_touches_no_instrument():
 @pytest.mark.parametrize(
     ("answer", "run_file", "holder"),
     [
-        ({"places": ["127.0.0.1:inst0"]}, "a.chf", ": process 7, the guard of a.chf"),
+        (GuardStatus(places=["127.0.0.1:inst0"]), "a.chf", ": process 7, the guard of a.chf"),
         (None, None, ": process 7, the guard of a check"),
-        ({"places": ["elsewhere"]}, "a.chf", ""),
+        (GuardStatus(places=["elsewhere"]), "a.chf", ""),
     ],
 )
 def test_a_rig_in_use_is_refused_after_1_5_s_naming_a_guard_that_has_it_or_may(
@@ -92,7 +93,7 @@ def test_a_rig_in_use_is_refused_after_1_5_s_naming_a_guard_that_has_it_or_may(
         stack.enter_context(
             patch.object(process, "endpoints", lambda: [Mock(part="runner"), guard])
         )
-        ask = stack.enter_context(patch.object(process, "ask", return_value=answer))
+        ask = stack.enter_context(patch.object(process, "ask_guard", return_value=answer))
         lab.command(
             lambda clock: (
                 stack.enter_context(process.exclusive("127.0.0.1:inst0")),
@@ -103,7 +104,7 @@ def test_a_rig_in_use_is_refused_after_1_5_s_naming_a_guard_that_has_it_or_may(
         assert lab.start().until(lambda: lab.refusal) == pytest.approx(1.5, abs=0.1)
         where = "supply at TCPIP::127.0.0.1::5025::SOCKET"
         assert f"Another run is using {where}{holder}. End it with `chfrig stop`." in lab.refusal
-        ask.assert_called_once_with(guard, {"command": "status"}, 0.5)
+        ask.assert_called_once_with(guard, AskStatus(), 0.5)
         assert not lab.plant.commands and not holds.holds()
 
 

@@ -9,6 +9,7 @@ from pytest import approx
 
 from chfrig.protocols.reasons import Reason
 from chfrig.protocols.safety.interlock import Demand
+from chfrig.rig.commands import AskStatus, GuardStatus, Release, Stop
 from chfrig.rig.guard.core import Report
 from chfrig.rig.guard.messages import Connected, Cut, Goodbye, Hello, Rearm, Start, receive, send
 from chfrig.rig.guard.service import Service
@@ -80,7 +81,7 @@ def lab():
 def test_it_says_who_has_connected_and_ends_an_idle_run_at_once_and_cleanly(lab):
     assert lab.start().heard[0] == Hello(dict.fromkeys(lab.scripts, Connected("ACME 1")))
     assert lab.say(Goodbye()).goodbye() == Goodbye() and lab.end() == [True, True]
-    assert lab.alarms() == [("stop", "the run has ended")] and lab.now <= 1
+    assert lab.alarms() == [("run_ended", "the run has ended")] and lab.now <= 1
 
 
 def test_an_instrument_is_waited_for_for_30_s(lab):
@@ -132,7 +133,7 @@ def test_an_unconfirmed_off_holds_the_runner_10_s_and_the_user_is_told_again_if_
 
 def test_a_release_against_the_meter_lets_go_of_the_rig_and_says_why_the_pump_is_on(lab):
     lab.heating().watts = 30.0
-    lab.wait(0.25).call(lab.service.answer, {"command": "release", "at_once": True})
+    lab.wait(0.25).call(lab.service.answer, Release(at_once=True))
     assert "STILL DRAWING POWER" in lab.wait(4).say(Goodbye()).goodbye().warning
     assert lab.end() == [True, True] and lab.scripts["plc"].heard("write") == [
         ("write", "pump", 50)
@@ -159,23 +160,23 @@ def test_a_frozen_runner_is_given_up_after_10_minutes(lab):
 )
 def test_a_stop_from_anyone_is_answered_once_off_reads_back(lab, message, cause):
     lab.heating().supply.takes["is_off"] = 0.25
-    answer = lab.call(lab.service.answer, {"command": "stop"} | message)
-    assert answer["off"] and 0.25 <= lab.took <= 0.5
+    answer = lab.call(lab.service.answer, Stop(**message))
+    assert answer.off and 0.25 <= lab.took <= 0.5
     assert lab.alarms() == [("stop", f"stopped by {cause}")]
 
 
 def test_a_stop_that_cannot_be_confirmed_is_answered_after_2_s_and_a_question_cuts_nothing(lab):
     lab.heating().supply.deaf = True
-    state = {"ok": True, "cooling": 4.0, "off": False, "drawing": False, "warning": None}
-    assert lab.call(lab.service.answer, {"command": "status"}) == state and not lab.alarms()
-    answer = lab.call(lab.service.answer, {"command": "stop"})
-    assert not answer["off"] and "UNKNOWN" in answer["warning"] and lab.took == 2.125
+    state = GuardStatus(off=False, drawing=False, warning=None, cooling=4.0)
+    assert lab.call(lab.service.answer, AskStatus()) == state and not lab.alarms()
+    answer = lab.call(lab.service.answer, Stop())
+    assert not answer.off and "UNKNOWN" in answer.warning and lab.took == 2.125
 
 
 @pytest.mark.parametrize(("at_once", "cooling"), [(True, 0), (False, 4)])
 def test_a_release_stops_the_run_and_may_end_the_cooling(lab, at_once, cooling):
-    answer = lab.heating().call(lab.service.answer, {"command": "release", "at_once": at_once})
-    assert answer["cooling"] == cooling and not lab.supply.on
+    answer = lab.heating().call(lab.service.answer, Release(at_once))
+    assert answer.cooling == cooling and not lab.supply.on
 
 
 def test_a_restart_and_an_operators_reading_reach_the_rules():

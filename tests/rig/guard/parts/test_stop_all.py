@@ -9,6 +9,7 @@ import pytest
 from pytest import approx
 
 from chfrig.rig import switchboard
+from chfrig.rig.commands import Release
 from chfrig.rig.guard.holds import holds, take_hold
 from chfrig.rig.guard.messages import Start
 from chfrig.rig.guard.stopping import Stopped, stop_all
@@ -56,7 +57,7 @@ def runs():
 def test_a_guard_that_confirms_off_is_believed_and_left_to_its_cooling(runs):
     runs.listening({"off": True, "cooling": 3.0}).listening({}, 2, "runner").noted().noted(9)
     assert runs.stop() == [Stopped("a.chf", True, UNSURE, 3.0)]
-    assert [each["why"] for each in runs.asked] == ["a test"] * 2
+    assert [each.why for each in runs.asked] == ["a test"] * 2
     assert not runs.supply.calls and len(holds()) == 2
 
 
@@ -69,7 +70,7 @@ def test_a_run_with_no_guard_or_no_run_file_is_listed_too(runs):
 def test_a_guard_that_cannot_confirm_is_helped_and_is_told_only_if_that_worked(runs, reached):
     reached or runs.supply.unplug()
     assert runs.listening({"off": False}).noted().stop() == [Stopped("a.chf", reached, UNSURE)]
-    assert runs.asked[1:] == [{"command": "release", "at_once": False}] * reached and holds()
+    assert runs.asked[1:] == [Release()] * reached and holds()
 
 
 def test_a_meter_that_shows_power_is_not_overruled_by_a_read_back(runs):
@@ -80,7 +81,7 @@ def test_a_meter_that_shows_power_is_not_overruled_by_a_read_back(runs):
 
 def test_a_release_is_passed_on_even_if_off_is_confirmed(runs):
     assert runs.listening({"off": True, "cooling": 3.0}).stop(release=True)[0].cooling == 0
-    assert runs.asked[0]["release"] and runs.asked[1] == {"command": "release", "at_once": True}
+    assert runs.asked[0].release and runs.asked[1] == Release(at_once=True)
 
 
 def test_a_guard_that_does_not_answer_is_ended_and_its_heater_cut(runs):
