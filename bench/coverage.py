@@ -93,12 +93,12 @@ def one_test(name: str, criterion: str, seed: int) -> tuple[float, float] | None
     rig.miscalibrate(believed, random)
     link = VirtualLink(believed, options, rig, 0.0)
     test = Runner(believed, engine, link, RunLog(None, [], link.true_chf)).run()[0].summary
-    if test["reason"] != criterion or not test["chf_w_m2"]:
+    if test.reason != criterion or not test.chf_w_m2:
         return None
-    truth = test["true_chf_w_m2"]
+    truth = test.true_chf_w_m2
     if criterion == "gradient":
         truth = noiseless_crossing(actual, rig, seed)
-    return test["chf_w_m2"] / truth - 1, test["expanded_uncertainty_w_m2"] / truth
+    return test.chf_w_m2 / truth - 1, test.expanded_uncertainty_w_m2 / truth
 
 
 def _show(title: str, tests: list[tuple[float, float] | None]) -> None:

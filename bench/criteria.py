@@ -13,6 +13,6 @@ def main(seeds: int = 200) -> None:
         setups = [ladder(row, criteria) for row in range(18)]
         cases = [(setups[seed % 18], Simulated(seed)) for seed in range(seeds)]
         tests = [run[0] for run in simulate_many(cases)]
-        endings = Counter(f"{test['outcome']} by {test['reason']}" for test in tests)
-        shares = [100 * t["chf_w_m2"] / t["true_chf_w_m2"] for t in tests if t["chf_w_m2"]]
+        endings = Counter(f"{test.outcome} by {test.reason}" for test in tests)
+        shares = [100 * t.chf_w_m2 / t.true_chf_w_m2 for t in tests if t.chf_w_m2]
         print(f"{criteria}: {dict(endings)}; {spread(shares, '.2f')} % of the hidden CHF")

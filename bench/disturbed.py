@@ -12,12 +12,12 @@ from tests.support.cases import preset
 
 
 def grade(test: dict) -> str:
-    if test["outcome"] != "chf":
+    if test.outcome != "chf":
         return "lost"
-    low, high = test["bracket_w_m2"]
-    if is_false_trip(test) or low > (1 + test["chf_swing"]) * test["true_chf_w_m2"]:
-        return f"wrong, {'and' if test['confirmed'] else 'but not'} confirmed"
-    return "coarse" if high > 1.02 * low else "right" if test["confirmed"] else "right, unconfirmed"
+    low, high = test.bracket_w_m2
+    if is_false_trip(test) or low > (1 + test.chf_swing) * test.true_chf_w_m2:
+        return f"wrong, {'and' if test.confirmed else 'but not'} confirmed"
+    return "coarse" if high > 1.02 * low else "right" if test.confirmed else "right, unconfirmed"
 
 
 def main(seeds: int = 3) -> None:

@@ -142,4 +142,6 @@ def _shifted(record, test: int, by: float, squeeze: float):
     times = {
         n: getattr(record.result, n) * squeeze + by for n in ("started", "ended", "point_time")
     }
-    return Finished(replace(record.result, test=test, **times), record.summary | {"test": test + 1})
+    return Finished(
+        replace(record.result, test=test, **times), record.summary.replace(test=test + 1)
+    )

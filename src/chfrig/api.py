@@ -59,7 +59,8 @@ def simulate(
     setup = load_setup(Path(rig), None if protocol is None else Path(protocol))
     items: list[object] = []
     rehearsal.simulate(setup, Simulated(int(seed)), [items.append])
-    return latest([item.summary for item in items if isinstance(item, Finished)])
+    tests = latest([item.summary for item in items if isinstance(item, Finished)])
+    return [test.to_json() for test in tests]
 
 
 def _frame(table: "Table") -> "DataFrame":

@@ -15,7 +15,7 @@ from chfrig.errors import InputError
 from chfrig.protocols.detection.steady import Stats
 from chfrig.protocols.journal import Point
 from chfrig.rig.config.setup import load_setup
-from chfrig.rig.results import reduce_last
+from chfrig.rig.results.points import reduce_last
 from chfrig.rig.runfile.reader import RunReader
 from tests.support.run_files import rewritten
 

@@ -210,7 +210,7 @@ def test_a_wall_past_its_limit_is_never_a_green_banner(open_window, chfrig, tmp_
     assert CALM in header.banner.styleSheet()
     assert header.heater.text() == "HEATER NOT WATCHED"
     attempt = header._feed.attempts[0]
-    overheated = attempt._replace(summary=attempt.summary | {"peak_wall_c": 221.0})
+    overheated = attempt._replace(summary=attempt.summary.replace(peak_wall_c=221.0))
     assert header._feed.points(overheated) is header._feed.points(attempt)
     header.refresh(overheated)
     assert header.banner.text().startswith("A WALL PASSED ITS LIMIT")

@@ -13,7 +13,7 @@ from pytest import approx
 
 from chfrig.analysis.stored_run import StoredRun
 from chfrig.output.figures.catalogue import FIGURES
-from chfrig.output.figures.chart import NothingToDraw, Wishes
+from chfrig.output.figures.chart import FigureOptions, NothingToDraw
 from chfrig.output.figures.drawing import draw
 from chfrig.output.plotting import trials_of
 from chfrig.rig.config.setup import build_setup
@@ -69,49 +69,49 @@ def test_chf_against_mass_flux_has_the_runs_numbers_in_the_units_asked(chfrig, r
     assert len(rows) == 4 and rows["simulated"].all() and ran.json["coverage_factor"] == 2
     for trial in campaign:
         row, summary = rows.loc[trial.number], trial.summary
-        assert row["series"] == f"inlet {summary['inlet_temperature_c'] * 1.8 + 32:.0f} °F"
-        assert row["mass_flux (kg/(m²·s))"] == approx(summary["mass_flux_kg_m2_s"])
-        assert row["base_chf (kW/m²)"] == approx(summary["chf_w_m2"] / 1e3)
+        assert row["series"] == f"inlet {summary.inlet_temperature_c * 1.8 + 32:.0f} °F"
+        assert row["mass_flux (kg/(m²·s))"] == approx(summary.mass_flux_kg_m2_s)
+        assert row["base_chf (kW/m²)"] == approx(summary.chf_w_m2 / 1e3)
         doubt = row["base_chf_expanded_uncertainty (kW/m²)"]
-        assert doubt == approx(2 * summary["uncertainty_w_m2"] / 1e3)
+        assert doubt == approx(2 * summary.uncertainty_w_m2 / 1e3)
     for words in ("SIMULATED", "Base CHF (kW/m²)", "Bars: expanded uncertainty (k = 2)"):
         assert words in words_in("f.svg")
 
 
 def test_series_are_by_what_was_held_and_a_lone_one_gets_correlations_in_range(campaign):
-    chart = FIGURES["chf-subcooling"].chart(campaign, Wishes(basis="wall"))
+    chart = FIGURES["chf-subcooling"].chart(campaign, FigureOptions(basis="wall"))
     assert [each.label for each in chart.series] == ["G = 150 kg/(m²·s)", "G = 228 kg/(m²·s)"]
     assert chart.heading == "Water, 1.13 bar"
     for spot in (spot for each in chart.series for spot in each.spots):
         summary = campaign[spot.origin.test - 1].summary
-        assert spot.x.value == approx(summary["inlet_subcooling_k"])
-        assert spot.y.value == approx(summary["wall_chf_w_m2"])
-        share = summary["uncertainty_w_m2"] / summary["chf_w_m2"]
+        assert spot.x.value == approx(summary.inlet_subcooling_k)
+        assert spot.y.value == approx(summary.wall_chf_w_m2)
+        share = summary.uncertainty_w_m2 / summary.chf_w_m2
         assert spot.y.uncertainty / spot.y.value == approx(share, rel=0.05)
-    cold = [trial for trial in campaign if trial.summary["inlet_temperature_c"] < 40]
-    _, *predicted = FIGURES["chf-mass-flux"].chart(cold, Wishes()).series
+    cold = [trial for trial in campaign if trial.summary.inlet_temperature_c < 40]
+    _, *predicted = FIGURES["chf-mass-flux"].chart(cold, FigureOptions()).series
     assert 1 <= len(predicted) <= 3
     assert all(trial.predictions[each.label].in_range for each in predicted for trial in cold)
-    _, asked = FIGURES["chf-mass-flux"].chart(cold, Wishes(correlations=["wojtan"])).series
+    _, asked = FIGURES["chf-mass-flux"].chart(cold, FigureOptions(correlations=["wojtan"])).series
     assert asked.label == "wojtan (out of range)"
 
 
 def test_the_inlet_is_drawn_as_read_and_no_line_leaps_over_known_points(campaign):
     trial = campaign[0]
     first, second, third, *_ = trial.reductions
-    (series,) = FIGURES["inlet-temperature"].chart([trial], Wishes()).series
+    (series,) = FIGURES["inlet-temperature"].chart([trial], FigureOptions()).series
     assert [s.y.value for s in series.spots] == [
         r.point.stats["t_in"].mean for r in trial.reductions
     ]
     again = replace(trial, reductions=[first, second, third, first, third])
-    (series,) = FIGURES["pressure-drop"].chart([again], Wishes()).series
+    (series,) = FIGURES["pressure-drop"].chart([again], FigureOptions()).series
     assert [spot.joined for spot in series.spots] == [False, True, True, False, False]
 
 
 @pytest.mark.parametrize(("at", "name"), list(enumerate(FIGURES)))
 def test_no_words_overprint_or_leave_the_page(campaign, at, name):
     trials = campaign[:1] if name in ("trace", "boiling-curve") else campaign
-    chart = FIGURES[name].chart(trials, Wishes())
+    chart = FIGURES[name].chart(trials, FigureOptions())
     figure = draw(chart, (90, 190, 55)[at % 3] / 25.4, grey=True)
     texts = [*figure.texts, *(text for axes in figure.axes for text in axes.texts)]
     legends = filter(None, (axes.get_legend() for axes in figure.axes))
@@ -131,7 +131,7 @@ def test_other_runs_give_what_they_can_and_say_what_they_cannot(runs):
             trials = trials_of([run], (), [1])
             for figure, recipe in FIGURES.items():
                 try:
-                    found[figure] = recipe.chart(trials, Wishes())
+                    found[figure] = recipe.chart(trials, FigureOptions())
                 except NothingToDraw as error:
                     found[figure] = str(error)
         return found
@@ -163,8 +163,10 @@ def test_an_interpolated_chf_is_ringed_between_its_points(campaign):
     trial = campaign[0]
     low, high = trial.reductions[-2:]
     middle = (low.flux.value + high.flux.value) / 2
-    trial = replace(trial, summary={**trial.summary, "chf_basis": "crossing", "chf_w_m2": middle})
-    series = {each.label: each for each in FIGURES["boiling-curve"].chart([trial], Wishes()).series}
+    trial = replace(trial, summary=trial.summary.replace(chf_basis="crossing", chf_w_m2=middle))
+    series = {
+        each.label: each for each in FIGURES["boiling-curve"].chart([trial], FigureOptions()).series
+    }
     (ring,), (*_, before, after) = series["CHF"].spots, series[trial.wall].spots
     assert (ring.x.value, ring.y.value) == approx(((before.x.value + after.x.value) / 2, middle))
 

@@ -108,11 +108,11 @@ def test_the_gradient_term_is_what_that_criterion_adds(chfrig):
     chfrig("run", "mauro-split-flow", "--sim", "--out", "x.chf")
     with StoredRun(Path("x.chf")) as run:
         (chapter,) = chapters(run)
-    chf, (low, high) = chapter.summary["chf_w_m2"], chapter.summary["bracket_w_m2"]
+    chf, (low, high) = chapter.summary.chf_w_m2, chapter.summary.bracket_w_m2
     assert chapter.budget.area == pytest.approx(0.05 * chf, rel=1e-3)
     assert chapter.budget.bracket == pytest.approx((high - low) / math.sqrt(12))
     assert 0 < chapter.budget.gradient < chapter.budget.area / 2
-    assert math.hypot(*chapter.budget) == pytest.approx(chapter.summary["uncertainty_w_m2"])
+    assert math.hypot(*chapter.budget) == pytest.approx(chapter.summary.uncertainty_w_m2)
 
 
 def test_a_resumed_campaign_shows_its_fault_and_counts_each_test_once(chfrig):

@@ -13,13 +13,12 @@ from chfrig.output import wording
 from chfrig.protocols.detection.steady import Stats
 from chfrig.protocols.journal import Point
 from chfrig.rig.config.sources import preset_text
-from chfrig.rig.crossing import Rung, find_crossing
-from chfrig.rig.results import reduce_last
+from chfrig.rig.results.crossing import Rung, find_crossing
+from chfrig.rig.results.points import reduce_last
+from chfrig.rig.results.unstated import unstated_uncertainties
 from chfrig.rig.run.precheck import cautions
-from chfrig.rig.run.rehearsal import simulate
-from chfrig.rig.unstated import unstated_uncertainties
 from chfrig.rig.virtual.clock import Simulated
-from tests.support.cases import preset
+from tests.support.cases import preset, simulate
 
 THRESHOLD, CROSSING = 1e4, 100e4
 
@@ -82,7 +81,7 @@ def test_a_corrected_rig_moves_the_crossing_of_a_criterion_that_was_off(chfrig):
     rig = preset_text("qu-mudawar", "rig")
     Path("lossy.toml").write_text(rig + '[heat_loss]\nfraction = "5 %"\n', encoding="utf-8")
     with StoredRun(Path("x.chf")) as run, StoredRun(Path("x.chf"), "lossy.toml") as again:
-        (old,), (new,) = run.summaries, again.summaries
+        old, new = (each.summaries[0].to_json() for each in (run, again))
         fired = run.attempts[0].result.sightings["gradient"].high / 4.48e-4
     before, after = (test["criteria"]["gradient"] for test in (old, new))
     assert before["bracket_w_m2"][0] < before["chf_w_m2"] < before["bracket_w_m2"][1] <= fired

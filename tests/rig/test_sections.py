@@ -9,9 +9,9 @@ from chfrig.boiling import predict
 from chfrig.errors import InputError
 from chfrig.protocols.journal import Point
 from chfrig.rig.run.precheck import cautions
-from chfrig.rig.run.rehearsal import simulate
 from chfrig.rig.run.section_notes import describe_section, section_cautions
 from chfrig.rig.virtual.clock import Simulated
+from tests.support.cases import simulate
 from tests.support.sections import (
     ANNULUS,
     DUCT,

@@ -48,7 +48,7 @@ def scan(rig, share, seconds, noisy=False):
             heat(rig, share)
         rig.advance(rig.time + 1 / station.spec.rate)
         rows.append(rig.truths(station))
-        liquid = rig.liquid
+        liquid = rig.conditions.liquid
         states.append((liquid.saturation, liquid.chf, any(rig.plant.dry), len(rig.silent)))
     values = station.convert(rig.signals(station, rows)) if noisy else np.array(rows)
     names = [*(tap.name for tap in station.taps), "saturation", "chf", "dry", "silent"]
@@ -71,7 +71,7 @@ def test_by_default_nothing_disturbs_the_rig():
     seen = scan(rig, 0.88, 200)
     assert all(np.ptp(seen[name]) == 0 for name in ("flow", "p_out", "saturation", "silent"))
     assert all(np.ptp(seen[name]) < 0.02 for name in ("t_in", "tc4"))
-    assert rig.chf_swing == 0.0
+    assert rig.conditions.chf_swing == 0.0
 
 
 def test_an_unknown_disturbance_is_refused():
@@ -112,7 +112,9 @@ def test_the_flow_dips_once_when_enough_of_chf_is_reached(name, seconds):
     lost = 1 - seen["flow"] / rig.loop.flow
     assert within(lost.max(), ranges.DIP_DEPTH)
     assert len(runs(lost > 0)) == 1
-    assert 1 - seen["chf"].min() / seen["chf"].max() == pytest.approx(rig.chf_swing, rel=0.05)
+    assert 1 - seen["chf"].min() / seen["chf"].max() == pytest.approx(
+        rig.conditions.chf_swing, rel=0.05
+    )
     scan(rig, 0.1, seconds)
     assert np.ptp(scan(rig, 0.75, seconds)["flow"]) == 0
 
@@ -183,11 +185,11 @@ def test_the_end_of_missed_scans_does_not_revive_a_failed_instrument():
 @pytest.mark.parametrize(("name", "dwell"), [(BLOCK, 30), (SPLIT, 15), (TUBE, 2), (CHIP, 2)])
 def test_all_together_leave_the_wall_wet_and_the_true_chf_as_it_was(name, dwell, seed):
     rig, calm = make(*DISTURBANCES, name=name, seed=seed), make(name=name, seed=seed)
-    assert 0 < rig.chf_swing < 0.25
+    assert 0 < rig.conditions.chf_swing < 0.25
     for share in (0.3, 0.5, 0.6, 0.72, 0.72, 0.8, 0.9):
         seen = scan(rig, share, dwell)
         assert not seen["dry"].any()
-        assert seen["chf"].min() >= (1 - rig.chf_swing) * calm.liquid.chf
+        assert seen["chf"].min() >= (1 - rig.conditions.chf_swing) * calm.conditions.liquid.chf
         assert rig.true_chf == calm.true_chf
 
 

@@ -42,7 +42,9 @@ def test_energy_is_conserved_and_the_single_phase_slope_is_the_papers():
     rig = make(paper_conditions(0))
     wall = hold(rig, 15e4, 400)[-1, 10] - rig.loop.inlet
     carried = (
-        rig.loop.flow * 4184 * (rig.liquid.true_temperature(rig.plant.outlet) - rig.loop.inlet)
+        rig.loop.flow
+        * 4184
+        * (rig.conditions.liquid.true_temperature(rig.plant.outlet) - rig.loop.inlet)
     )
     assert carried == pytest.approx(0.98 * 15 * 4.48, rel=0.003)
     assert 15 / wall == pytest.approx(0.3, rel=0.15)

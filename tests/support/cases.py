@@ -5,6 +5,8 @@ from dataclasses import replace
 from chfrig.boiling import qu_mudawar_table
 from chfrig.rig.config.setup import Setup, build_setup
 from chfrig.rig.config.sources import read_sources
+from chfrig.rig.run import rehearsal
+from chfrig.rig.virtual.clock import Simulated
 
 SCANNER = (  # the qu-mudawar preset's
     'driver = "keithley-daq6510"\naddress = "TCPIP::127.0.0.1::5026::SOCKET"\n'
@@ -54,3 +56,8 @@ def paper_conditions(row: int, table: str = "[conditions]") -> str:
 def ladder(row: int, criteria: str) -> Setup:
     steps = '[steps]\nstrategy = "fixed"\nfirst = "20 W/cm2"\nsize = "5 W/cm2"\n'
     return preset("qu-mudawar", f"{paper_conditions(row)}{steps}[chf]\n{CRITERIA[criteria]}")
+
+
+def simulate(setup: Setup, options: Simulated, observers=()) -> list[dict]:
+    """Each test as `--json` gives it, with what only the simulator knows."""
+    return [test.to_json() for test in rehearsal.simulate(setup, options, observers)]

@@ -4,7 +4,7 @@ from chfrig.protocols.detection.steady import Stats
 from chfrig.protocols.journal import Point
 from chfrig.rig.config.setup import build_setup
 from chfrig.rig.config.sources import Sources
-from chfrig.rig.results import reduce_last
+from chfrig.rig.results.points import reduce_last
 
 POOL = 'shape = "pool"\nbase_area = "1 cm2"\nconductivity = "400 W/(m*K)"\n'
 DUCT = (

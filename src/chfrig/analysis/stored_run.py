@@ -1,7 +1,7 @@
 """A stored run, reduced by its own rig file or by a corrected one. The file is never altered."""
 
 from bisect import bisect_right
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime
 from functools import cached_property
@@ -15,7 +15,9 @@ from chfrig.protocols.journal import CriterionMet, Event, Point, Result
 from chfrig.protocols.reasons import EventKind
 from chfrig.rig.config.setup import Setup, build_setup, refuse_simulated_calibration
 from chfrig.rig.config.sources import Sources, read_sources
-from chfrig.rig.results import Reduction, in_hindsight, reduce_test, summarise
+from chfrig.rig.results.points import Reduction, in_hindsight, reduce_test
+from chfrig.rig.results.summarising import summarise
+from chfrig.rig.results.summary import Summary
 from chfrig.rig.runfile.as_log import summarise_run
 from chfrig.rig.runfile.damage import Damage
 from chfrig.rig.runfile.provenance import is_resume
@@ -23,7 +25,7 @@ from chfrig.rig.runfile.reader import RunReader
 from chfrig.rig.runfile.writer import Finished
 
 # Of these a run of release 1.0 kept too little to work them out again.
-_HOW_FOUND = ("approaches", "retries", "confirmed", "criteria")
+_HOW_FOUND = {"approaches", "retries", "confirmed", "criteria"}
 
 
 class Attempt(NamedTuple):
@@ -32,7 +34,7 @@ class Attempt(NamedTuple):
     test: int
     points: list[Point]
     result: Result | None  # None if the run broke off, or is still going
-    summary: dict[str, Any] | None
+    summary: Summary | None
     began: float
 
 
@@ -74,9 +76,9 @@ def lost_result(attempt: Attempt, damage: Sequence[Damage]) -> bool:
     )
 
 
-def latest(finished: list[Mapping[str, Any]]) -> list[dict[str, Any]]:
+def latest(finished: Sequence[Summary]) -> list[Summary]:
     """Each test's summary once: that of its last attempt."""
-    by_test = {summary["test"]: dict(summary) for summary in finished}
+    by_test = {summary.test: summary for summary in finished}
     return [by_test[test] for test in sorted(by_test)]
 
 
@@ -132,7 +134,7 @@ class StoredRun:
         return datetime.fromisoformat(self.reader.meta["started"]).timestamp()
 
     @property
-    def summaries(self) -> list[dict[str, Any]]:
+    def summaries(self) -> list[Summary]:
         """Each test's once: that of the attempt that stands."""
         return latest([attempt.summary for attempt in self.standing.values() if attempt.summary])
 
@@ -172,7 +174,7 @@ class StoredRun:
         return reduce_test(self.setup, attempt.points, conditions)
 
     def overview(self) -> dict[str, Any]:
-        """What `inspect` shows."""
+        """What `inspect` shows besides the tests."""
         self.reader.check()
         provenance = self.reader.provenance
         about = {
@@ -182,7 +184,7 @@ class StoredRun:
             "emulated": provenance.emulated,
             "sessions": provenance.listed(),
         }
-        return summarise_run(self.reader) | about | {"tests": self.summaries}
+        return summarise_run(self.reader) | about
 
     def _corrected(self, attempt: Attempt) -> Attempt:
         if "reduced_from" in self.reader.meta:  # its table held readings, and no signals
@@ -208,12 +210,10 @@ class StoredRun:
             }
             bracket = result.bracket and tuple(rescaled(*result.bracket))
             result = replace(result, bracket=bracket, sightings=sightings)  # type: ignore[arg-type]
-        again = summarise(self.setup, result, points)
-        summary = attempt.summary | {
-            key: value
-            for key, value in again.items()
-            if key in attempt.summary or key not in _HOW_FOUND
-        }
+        again = summarise(self.setup, result, points).to_json()
+        for key in _HOW_FOUND - attempt.summary.model_fields_set:
+            del again[key]
+        summary = attempt.summary.replace(**again)
         return attempt._replace(points=points, result=result, summary=summary)
 
 

@@ -110,6 +110,26 @@ class Section:
         return self.shape == "pool"
 
     @property
+    def has_flow(self) -> bool:
+        """Whether liquid is pumped along it, so that it has an inlet, an outlet and a quality."""
+        return not self.is_pool
+
+    @property
+    def has_liquid_level(self) -> bool:
+        """Whether its liquid has a free surface, which may sink, and may be open to the room."""
+        return self.is_pool
+
+    @property
+    def needs(self) -> tuple[str, ...]:
+        """The roles of what must be known of its liquid. A pool is saturated unless told otherwise."""
+        flowing = ("mass_flow", "inlet_temperature") if self.has_flow else ()
+        return (*flowing, "outlet_pressure")
+
+    def is_described_by(self, flow: object, inlet: object, pressure: object) -> bool:
+        """Whether all that it `needs` is among these."""
+        return bool(pressure and (not self.has_flow or (flow and inlet)))
+
+    @property
     def is_rod(self) -> bool:
         """Whether the heat leaves by the side of a cylinder."""
         return self.shape == "annulus" or (

@@ -55,10 +55,20 @@ def nusselt_check(
 ) -> dict[str, Any]:
     if wall.heat_transfer_coefficient is None:
         return {}
-    liquid, diameter = _liquid(fluid, wall.fluid_temperature.value), nominal.hydraulic_diameter
-    reynolds = given["mass flow"][0, 0] / nominal.flow_area * diameter / liquid.mu_f
-    prandtl = liquid.mu_f * liquid.cp_f / liquid.k_f
+    liquid, mass_flux = (
+        _liquid(fluid, wall.fluid_temperature.value),
+        given["mass flow"][0, 0] / nominal.flow_area,
+    )
     return {
         "nusselt": combine(coefficient * section.hydraulic_diameter / liquid.k_f),
-        "nusselt_theory": nusselt_theory(nominal, reynolds, prandtl, share * nominal.flow_length),
+        "nusselt_theory": liquid_nusselt(nominal, liquid, mass_flux, share * nominal.flow_length),
     }
+
+
+def liquid_nusselt(
+    section: Section, liquid: Saturation, mass_flux: float, distance: float
+) -> float:
+    """What theory gives for a liquid with these properties, so far from the inlet."""
+    reynolds = mass_flux * section.hydraulic_diameter / liquid.mu_f
+    prandtl = liquid.mu_f * liquid.cp_f / liquid.k_f
+    return nusselt_theory(section, float(reynolds), float(prandtl), distance)

@@ -35,7 +35,7 @@ def reduce_point(section: Section, fluid: Fluid, readings: PointReadings) -> Red
     """Every quantity of a steady point, with its standard uncertainty."""
     if len({wall.name for wall in readings.walls}) < len(readings.walls):
         raise PhysicsError("Two wall sensors have the same name.")
-    return (_reduce_pool if section.is_pool else _reduce_flow)(section, fluid, readings)
+    return (_reduce_flow if section.has_flow else _reduce_pool)(section, fluid, readings)
 
 
 def _reduce_pool(section: Section, fluid: Fluid, readings: PointReadings) -> ReducedPoint:

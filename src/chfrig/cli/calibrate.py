@@ -1,7 +1,6 @@
 """`chfrig calibrate heat-loss`, and `chfrig calibrate sensors`."""
 
 import time
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -155,7 +154,7 @@ def _setup(rig: str, protocol: Path | None, heats: bool) -> "Setup":
     from chfrig.rig.config.setup import build_setup
     from chfrig.rig.config.sources import read_sources
 
-    sources = replace(read_sources(rig, protocol), monitoring=not heats)
+    sources = read_sources(rig, protocol).for_tests(heats)
     return build_setup(without_missing_calibration(sources))
 
 

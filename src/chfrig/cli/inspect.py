@@ -30,11 +30,15 @@ def inspect(
 
     if is_run_file(file):
         from chfrig.analysis.stored_run import StoredRun
+        from chfrig.output import wording
 
         with StoredRun(file, rig) as run:
-            found = run.overview() | {"warnings": run.warnings}
+            found, tests = run.overview(), run.summaries
+            found |= {"tests": [test.to_json() for test in tests], "warnings": run.warnings}
             _show(file, found, run.notes(), as_json)
             provenance = run.reader.provenance
+        for test in () if as_json else tests:
+            print("", *wording.verdict(test), sep="\n")
         if provenance.synthetic and not as_json:
             print("", provenance.in_words(), sep="\n")
     elif rig and file.exists():
@@ -47,7 +51,6 @@ def inspect(
 
 
 def _show(file: Path, found: dict[str, Any], notes: list[str], as_json: bool) -> None:
-    from chfrig.output import wording
 
     tell(*notes)
     if as_json:
@@ -60,5 +63,3 @@ def _show(file: Path, found: dict[str, Any], notes: list[str], as_json: bool) ->
         for c in found["columns"]
     ]
     table(("column", "unit", "min", "max", "missing"), rows, left=(0, 1))
-    for summary in found.get("tests", ()):
-        print("", *wording.verdict(summary), sep="\n")

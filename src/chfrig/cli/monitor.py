@@ -2,7 +2,6 @@
 
 import math
 import time
-from dataclasses import replace
 from typing import Annotated
 
 import typer
@@ -39,7 +38,7 @@ def monitor(
     if sim and not (speed or duration):
         speed = 1.0  # or it would fill the disk
     simulated = simulation(sim, seed, speed, fault, attended)
-    setup = build_setup(replace(read_sources(rig, protocol), monitoring=True))
+    setup = build_setup(read_sources(rig, protocol).for_tests(False))
     watch = Watch(seconds, attended, start)
     session = Session(setup, out or default_path(rig, sim), simulated, watch=watch)
     conclude(see_through(session, asked_at, attended), as_json)

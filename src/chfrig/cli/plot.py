@@ -73,12 +73,12 @@ def plot(
     """Draw a figure for a paper from run files, with its numbers in a CSV beside it."""
     from chfrig.analysis.stored_run import StoredRun
     from chfrig.output import plotting
-    from chfrig.output.figures.chart import Wishes
+    from chfrig.output.figures.chart import FigureOptions
 
     figure = _known(figure)
     files, out = _checked(files or [], label or []), out or Path(f"{figure}.pdf")
     inches, tests = _width(width) / 0.0254, _tests(test or [])
-    wishes = Wishes(
+    figure_options = FigureOptions(
         units=_units(unit or []),
         basis="wall" if basis is Basis.WALL else "base",
         coverage=list(Bars).index(bars),
@@ -89,9 +89,9 @@ def plot(
     with ExitStack() as stack:
         runs = [stack.enter_context(StoredRun(file, rig)) for file in files]
         trials = plotting.trials_of(runs, label or [], tests)
-        chart = plotting.chart_of(figure, trials, wishes)
+        chart = plotting.chart_of(figure, trials, figure_options)
         notes = [note for run in runs for note in run.notes()]
-        notes += plotting.remarks_on(chart, trials, wishes)
+        notes += plotting.remarks_on(chart, trials, figure_options)
         warnings = [warning for run in runs for warning in run.warnings]
         with noting_missing_letters():
             written = plotting.write_plot(chart, out, inches, grey, force)

@@ -43,7 +43,7 @@ def predict(
     }
     setup = load_unheated(rig)
     coolant = named_fluid(fluid, setup.fluid) if fluid else setup.fluid
-    pool, liquid = setup.section.is_pool, bool(inlet_temperature or inlet_subcooling)
+    pool, liquid = not setup.section.has_flow, bool(inlet_temperature or inlet_subcooling)
     quality = 0.0 if liquid else setup.plan.inlet_quality or 0.0
     if inlet_quality is not None:
         if pool or liquid:

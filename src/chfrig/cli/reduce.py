@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from chfrig.analysis.old_data.reducing import ReducedTable
     from chfrig.boiling import Measured
     from chfrig.formats.logs import ReadOptions
-    from chfrig.rig.results import Reduction
+    from chfrig.rig.results.points import Reduction
 
 Pairs = list[str] | None
 

@@ -73,11 +73,10 @@ def resume(
 ) -> None:
     """Go on with a campaign after a stop or a crash. Finished tests are not repeated."""
     asked_at = time.time()
-    from chfrig.output.wording import verdict
     from chfrig.rig.run.resuming import resumed
 
     agrees = (lambda asked: True) if trusted else _agrees
-    session = resumed(file, yes, speed, rig, agrees, attended, verdict)
+    session = resumed(file, yes, speed, rig, agrees, attended)
     conclude(see_through(session, asked_at, attended), as_json)
 
 
@@ -129,8 +128,8 @@ def conclude(ended: "Ended", as_json: bool) -> None:
             {
                 "run_file": str(ended.run_file.resolve()),
                 "simulated": ended.simulated,
-                "emulated": any(test.get("emulated") for test in tests),
-                "tests": tests,
+                "emulated": any(test.emulated for test in tests),
+                "tests": [test.to_json() for test in tests],
                 "warnings": ended.warnings,
             }
         )

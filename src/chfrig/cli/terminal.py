@@ -19,7 +19,7 @@ from chfrig.output.quantities import shown_quantities
 from chfrig.protocols.journal import Event, Point, State
 from chfrig.protocols.reasons import EventKind, Reason
 from chfrig.rig.config.setup import Setup
-from chfrig.rig.results import reduce_last
+from chfrig.rig.results.points import reduce_last
 from chfrig.rig.run.bench import Bench
 from chfrig.rig.run.runner import Runner
 from chfrig.rig.runfile.writer import Finished
@@ -75,7 +75,7 @@ class Terminal:
                 left = self._runner and self._runner.engine.time_left()
                 ahead = f" (about {wording.clock(left)} left)" if left else ""
                 self._say(
-                    f"Test {item.summary['test']}: {wording.headline(item.summary)}{ahead}", "bold"
+                    f"Test {item.summary.test}: {wording.headline(item.summary)}{ahead}", "bold"
                 )
         elif item.kind != EventKind.STATE or item.data["to"] in SHOWN_STATES:
             if item.kind == EventKind.TEST:

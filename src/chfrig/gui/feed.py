@@ -14,7 +14,7 @@ from chfrig.protocols.journal import Event, Point, State
 from chfrig.protocols.readings import Channel
 from chfrig.protocols.reasons import EventKind
 from chfrig.rig.config.setup import build_setup
-from chfrig.rig.results import Reduction, in_hindsight, reduce_last
+from chfrig.rig.results.points import Reduction, in_hindsight, reduce_last
 from chfrig.rig.runfile.provenance import is_resume
 from chfrig.rig.runfile.reader import RunReader
 

@@ -3,7 +3,6 @@
 import tomllib
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import replace
 from pathlib import Path
 
 from PySide6.QtCore import Qt, QTimer, Signal
@@ -45,7 +44,7 @@ def _judged(sources: Sources) -> Judgement:
     try:
         setup = build_setup(sources)
     except ValueError as error:
-        build_setup(replace(sources, monitoring=True))
+        build_setup(sources.for_tests(False))
         return sources, None, [str(error)]
     return sources, setup, cautions(setup, {})
 

@@ -11,7 +11,7 @@ from chfrig.output.quantities import at_wall
 from chfrig.protocols.detection.gradient import STEEPENING
 from chfrig.protocols.plan import Conditions
 from chfrig.rig.config.setup import Setup
-from chfrig.rig.results import Reduction
+from chfrig.rig.results.points import Reduction
 
 Across = Literal["superheat", "wall minus inlet", "wall temperature"]
 Up = Literal["base", "wall"]
@@ -79,8 +79,8 @@ def predicted(
 ) -> Mapping[str, Prediction]:
     """Empty where the conditions are unknown, or beyond the fluid's properties."""
     flux, inlet, pressure = conditions
-    pool, quality = setup.section.is_pool, quality or setup.plan.inlet_quality or 0.0
-    if not (pressure and (pool or (flux and (inlet or quality)))):
+    quality = quality or setup.plan.inlet_quality or 0.0
+    if not (pressure and setup.section.is_described_by(flux, inlet or quality, pressure)):
         return {}
     try:
         inlet = inlet or setup.fluid.saturation_temperature(pressure)

@@ -10,7 +10,7 @@ from chfrig.boiling import correlations_for
 from chfrig.errors import InputError, count, suggest
 from chfrig.output.figures.as_csv import SIGNATURE, numbers_csv
 from chfrig.output.figures.catalogue import FIGURES
-from chfrig.output.figures.chart import Chart, NothingToDraw, Wishes
+from chfrig.output.figures.chart import Chart, FigureOptions, NothingToDraw
 from chfrig.output.figures.drawing import draw
 from chfrig.output.figures.pens import MOST_PENS
 from chfrig.output.figures.style import FORMATS, rendered
@@ -38,20 +38,20 @@ def trials_of(
     return [trial for trial in trials if trial.number in (tests or begun)]
 
 
-def chart_of(figure: str, trials: Sequence[PlottedTrial], wishes: Wishes) -> Chart:
+def chart_of(figure: str, trials: Sequence[PlottedTrial], options: FigureOptions) -> Chart:
     runs = list(dict.fromkeys(trial.run for trial in trials))
     walls = [c.name for run in runs for c in run.setup.plan.channels if c.role == "wall"]
     methods = [name for run in runs for name in correlations_for(run.setup.section)]
     for option, asked, known in (
-        ("--wall", wishes.walls, walls),
-        ("--correlation", wishes.correlations or (), methods),
+        ("--wall", options.walls, walls),
+        ("--correlation", options.correlations or (), methods),
     ):
         if unknown := [name for name in asked if name not in known]:
             raise InputError(
                 f"{option}: the runs have no {unknown[0]!r}. {suggest(unknown[0], known)}"
             )
     try:
-        chart = FIGURES[figure].chart(trials, wishes)
+        chart = FIGURES[figure].chart(trials, options)
     except NothingToDraw as error:
         raise InputError(f"{figure} cannot be drawn from {_files(runs)}: {error}") from None
     if (number := sum(each.look == "measured" for each in chart.series)) > MOST_PENS:
@@ -62,7 +62,7 @@ def chart_of(figure: str, trials: Sequence[PlottedTrial], wishes: Wishes) -> Cha
     return chart
 
 
-def remarks_on(chart: Chart, trials: Sequence[PlottedTrial], wishes: Wishes) -> list[str]:
+def remarks_on(chart: Chart, trials: Sequence[PlottedTrial], options: FigureOptions) -> list[str]:
     """What the user may expect of the figure and will not find in it."""
     origins = [spot.origin for each in chart.series for spot in each.spots]
     drawn = {origin[:2] for origin in origins}
@@ -74,7 +74,7 @@ def remarks_on(chart: Chart, trials: Sequence[PlottedTrial], wishes: Wishes) -> 
     shown = {each.label.replace(",", " ").split(" ")[0] for each in chart.series}
     remarks += [
         f"{name} is not drawn: this figure has no place for it, or it has no value at these tests."
-        for name in wishes.correlations or ()
+        for name in options.correlations or ()
         if name not in shown
     ]
     joined = any(each.spots[1:] for each in chart.series if each.look == "measured")

@@ -9,7 +9,7 @@ from chfrig.boiling import Measured, ReducedWall
 from chfrig.formats.units import from_si
 from chfrig.rig.config.section import rakes_of
 from chfrig.rig.config.setup import Setup
-from chfrig.rig.results import Reduction
+from chfrig.rig.results.points import Reduction
 
 Value = Measured | float | None
 
@@ -117,7 +117,7 @@ def _of_rake(rake: str, key: str, reduction: Reduction, wall: str) -> Value:
 def shown_quantities(setup: Setup | None = None) -> list[Quantity]:
     """With a set-up, a rig's own stand beside the base flux, and a pool's has nothing of flow."""
     listed = [*QUANTITIES[:2], *(own_quantities(setup) if setup else ()), *QUANTITIES[2:]]
-    absent = ["mass_flux", "outlet_quality"] if setup and setup.section.is_pool else []
+    absent = ["mass_flux", "outlet_quality"] if setup and not setup.section.has_flow else []
     if setup and not (setup.plan.channel("pressure_drop") or setup.plan.channel("inlet_pressure")):
         absent.append("pressure_drop")
     return [each for each in listed if each.unit is not None and each.key not in absent]

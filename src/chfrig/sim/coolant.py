@@ -93,7 +93,7 @@ def coolant(
     cooper = (
         55 * reduced**0.12 * (-math.log10(reduced)) ** -0.55 / math.sqrt(1e3 * fluid.molar_mass)
     )
-    flux = 0.0 if section.is_pool else max(flow / section.flow_area, 0.5)
+    flux = max(flow / section.flow_area, 0.5) if section.has_flow else 0.0
     still = Coolant(
         saturation=saturation,
         inlet=inlet,
@@ -108,7 +108,7 @@ def coolant(
         vapour_factor=1.45 * math.sqrt(density / float(state.rho_g)),
         chf=character.chf(section, fluid, max(flux, 20.0), inlet, pressure),
     )
-    if section.is_pool:
+    if not section.has_flow:
         return still
 
     diameter = section.hydraulic_diameter

@@ -73,7 +73,7 @@ class Plant:
         self.flux = relax(self.flux, power / section.base_area, step, character.heater_lag)
         self.load = self.flux / chf
         heat = self.flux * (1 - character.heat_loss)
-        flow = ENDLESS_FLOW if section.is_pool else flow
+        flow = flow if section.has_flow else ENDLESS_FLOW
         # K that the liquid warms for each W/m² that one node gives it.
         warming = (
             section.base_area / NODES * len(self._paths) / (max(flow, 1e-9) * liquid.heat_capacity)

@@ -1,9 +1,7 @@
 """A whole simulated rig: heater, loop and wall, as its sensors see them."""
 
-import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import product
 from random import Random
 
 import numpy as np
@@ -13,16 +11,17 @@ from chfrig.drivers.sensors import Array
 from chfrig.drivers.wiring import Station, Tap, Wiring
 from chfrig.sim import disturbances
 from chfrig.sim.character import Character, signless
-from chfrig.sim.coolant import Coolant, Nearby, coolant
+from chfrig.sim.conditions import SectionConditions
 from chfrig.sim.disturbances import DISTURBANCES, DryPatches, Once, Swings, drawn
 from chfrig.sim.faults import READING_FAULTS, THERMOCOUPLE_FAULTS, Fault
+from chfrig.sim.heaters import Heaters
 from chfrig.sim.loop import AMBIENT, FlowLoop
-from chfrig.sim.plant import MOST_GLIDE, Plant
+from chfrig.sim.plant import Plant
 from chfrig.sim.sensing import Sensors
 from chfrig.sim.shapes import ramp, relax
+from chfrig.sim.truths import truth_at
 
 CHF_SCATTER = 0.03
-CARTRIDGE_COEFFICIENT = 2e-4  # of resistance, per kelvin
 # A wall that moves less than this in a step is at rest, and is stepped this much less often.
 AT_REST, RESTING_STRIDE = 0.004, 6
 
@@ -47,12 +46,9 @@ class SimulatedRig:
     """`drive` it, `advance` it, take its `truths`, and turn those into `signals`."""
 
     def __init__(self, model: Model, loop: FlowLoop, seed: int) -> None:
-        self.model, self.loop = model, loop
+        self.model: Model = model
+        self.loop = loop
         self.time = 0.0
-        heaters = model.wiring.heaters
-        self.drives = [(0.0, math.inf)] * len(heaters)  # as set on each supply, or on the variac
-        self.supplied = [(0.0, 0.0)] * len(heaters)  # the volts and amps that come of it
-        self.power = 0.0
         self.shares = {
             name: {"valve": 1.0, "chiller": 0.5}.get(name, 0.0) for name in model.wiring.lines
         }
@@ -61,17 +57,17 @@ class SimulatedRig:
         self.peak_wall = loop.inlet
         random = Random(seed)
         self._scale = model.chf_scale * (1 + random.uniform(-CHF_SCATTER, CHF_SCATTER))
-        self._cold_ohms = [each.resistance * random.uniform(0.96, 1.04) for each in heaters]
+        self._taps = [tap for station in model.wiring.stations for tap in station.taps]
+        thermometer = next((tap for tap in self._taps if tap.signal == "resistance"), None)
+        self.heaters = Heaters(model.wiring, thermometer, random)
         character = model.character if model.warning_signs else signless(model.character)
         self._character = character
-        self.plant = Plant(model.section, character, loop.inlet, random)
+        self.plant: Plant = Plant(model.section, character, loop.inlet, random)
         stations = model.wiring.stations
         self._sensors = {
             s.spec.name: Sensors(s, character, [seed, n], model.disturbances)
             for n, s in enumerate(stations)
         }
-        self._taps = [tap for station in stations for tap in station.taps]
-        self._thermometer = next((tap for tap in self._taps if tap.signal == "resistance"), None)
         self._walls = [tap for tap in self._taps if tap.role == "wall"]
         # K for each W/m². A rake is there to see the heat that is left after the loss.
         self._depths = {
@@ -80,13 +76,18 @@ class SimulatedRig:
             else -model.section.wall_temperature(0.0, 1.0)
             for tap in self._taps
         }
+        self._thermometer_depth = self._depths[thermometer.name] if thermometer else 0.0
         self.sensed = {tap.name: loop.inlet for tap in self._walls}
         self._failed: dict[str, str] = {}
-        self._feelers = {s.spec.name: [_feeler(tap) for tap in s.taps] for s in stations}
+        self._truths = {s.spec.name: [truth_at(tap) for tap in s.taps] for s in stations}
         self._felt: dict[str, list[float]] = {}
-        self._heater_open = self._resting = False
-        self.warming = self._owed = 0.0
-        self._swings = Swings(model.disturbances, seed)
+        self._resting = False
+        self.warming: float = 0.0  # of the inlet, by backflow
+        self._owed = 0.0
+        swings = Swings(model.disturbances, seed)
+        self.conditions: SectionConditions = SectionConditions(
+            model.section, model.fluid, character, loop, swings
+        )
         self._patches = self._silence = None
         if outlets := _outlets(model.section, self._walls):
             if draws := drawn("dry-patches", model.disturbances, seed):
@@ -98,8 +99,6 @@ class SimulatedRig:
             (s.spec.name for s in stations if outlets and outlets[-1] in s.taps), ""
         )
         self._dead: set[str] = set()  # silent for good
-        self._nearby: Nearby | None = None
-        self._take_conditions()
         self._disturb(0.0)
 
     @property
@@ -108,69 +107,30 @@ class SimulatedRig:
 
         Only for scoring a finished test.
         """
-        return self._calm.chf * self._scale if self._dries else None
-
-    @property
-    def chf_swing(self) -> float:
-        """The largest share by which the disturbances together can lower the momentary CHF."""
-        return self._lowered_within(self._swings.bounds)
-
-    @property
-    def lasting_chf_swing(self) -> float:
-        """The same without the dip in the flow, which comes only once."""
-        return self._lowered_within([(-most, most) for _, most in self._swings.bounds])
-
-    def _lowered_within(self, bounds: Sequence[tuple[float, float]]) -> float:
-        if not self._nearby:
-            return 0.0
-        lowest = min(self._nearby.at(corner).chf for corner in product(*bounds))
-        return 1 - lowest / self._calm.chf
+        return self.conditions.calm.chf * self._scale if self._dries else None
 
     @property
     def _dries(self) -> bool:
-        subcooling = self._calm.saturation - self.loop.inlet
+        subcooling = self.conditions.calm.saturation - self.loop.inlet
         least = self._character.least_subcooling
         return not least or subcooling >= least or self.loop.pump_stopped
 
     @property
-    def inlet_reading(self) -> float:
-        """An inlet that boils is at the saturation of its own pressure."""
-        if self.loop.quality:
-            return self.liquid.saturation + min(self.liquid.glide * self.plant.drop, MOST_GLIDE)
-        return self.inlet + self.warming
-
-    @property
-    def before_preheater(self) -> float:
-        coldest = self.model.fluid.temperature_range[0]
-        return max(min(AMBIENT, self.loop.by_hand[1] - 5), coldest)
-
-    @property
-    def preheater_power(self) -> float:
-        """What it takes to make the loop's inlet, at the flow that was set."""
-        fluid, loop, liquid = self.model.fluid, self.loop, self._calm
-        pressure = fluid.saturation_pressure(liquid.saturation)
-        cold, warm = (
-            fluid.liquid_enthalpy(t, pressure) for t in (self.before_preheater, liquid.inlet)
-        )
-        gain = warm - cold + loop.quality * liquid.latent_heat
-        return max(loop.by_hand[0] * gain / (1 - loop.preheater_loss), 0.0)
-
-    @property
     def heater_volts(self) -> float:
-        return self.supplied[0][0]
+        return self.heaters.supplied[0][0]
 
     @property
     def heater_amps(self) -> float:
-        return self.supplied[0][1]
+        return self.heaters.supplied[0][1]
 
     def drive(self, volts: float, amps: float, shares: dict[str, float]) -> None:
         """Set a lone heater's supply or variac, and any of the wiring's lines."""
         self.drive_each([(volts, amps)], shares)
 
     def drive_each(self, drives: Sequence[tuple[float, float]], shares: dict[str, float]) -> None:
-        if (list(drives), self.shares | shares) != (self.drives, self.shares):
+        if (list(drives), self.shares | shares) != (self.heaters.drives, self.shares):
             self._wake()
-            self.drives, self.shares = list(drives), self.shares | shares
+            self.heaters.drives, self.shares = list(drives), self.shares | shares
             self._drive_heater()
 
     def advance(self, until: float) -> None:
@@ -196,7 +156,7 @@ class SimulatedRig:
         """
         name, patches = station.spec.name, self._patches
         if name not in self._felt:
-            self._felt[name] = [feel(self) for feel in self._feelers[name]]
+            self._felt[name] = [feel(self) for feel in self._truths[name]]
         felt = self._felt[name]
         jump = patches.at(self.time) if patches else 0.0
         if patches and jump and self._failed.get(patches.where) != "detached-thermocouple":
@@ -217,7 +177,7 @@ class SimulatedRig:
     @property
     def _share(self) -> float:
         """The heat flux as a share of the undisturbed CHF."""
-        return self.plant.flux / (self._calm.chf * self._scale)
+        return self.plant.flux / (self.conditions.calm.chf * self._scale)
 
     def _run(self, until: float) -> None:
         longest = self._character.longest_step
@@ -235,26 +195,25 @@ class SimulatedRig:
         loop, plant, character = self.loop, self.plant, self._character
         self._owed -= step
         loop.step(step, self.shares)
-        flow, inlet, pressure = self._liquid_at
-        shifted = abs(loop.flow - flow) > 0.002 * flow + 1e-8 or abs(loop.inlet - inlet) > 0.2
-        if shifted or abs(loop.pressure / pressure - 1) > 0.002:
-            self._take_conditions()
+        self.conditions.follow_loop()
         self._disturb(step)
-        power, liquid, before = self.power, self.liquid, list(plant.wall)
+        power, liquid, before = self.heaters.power, self.conditions.liquid, list(plant.wall)
         chf = liquid.chf * self._scale
         # The plant counts vapour as kelvin beyond saturation.
-        entering = self.inlet + loop.quality * liquid.latent_heat / liquid.heat_capacity
-        plant.step(step, power, self.flow, entering, liquid, chf, self._dries)
+        entering = self.conditions.inlet + loop.quality * liquid.latent_heat / liquid.heat_capacity
+        plant.step(step, power, self.conditions.flow, entering, liquid, chf, self._dries)
         self._drive_heater()
         moved = max(map(abs, map(float.__sub__, plant.wall, before)))
         self._resting = moved * character.longest_step / step < AT_REST and plant.load < 0.995
         lag = abs(plant.flux * self.model.section.base_area - power)
         self._resting &= lag <= 0.003 * power + 1e-6
-        self._resting &= RESTING_STRIDE * character.longest_step <= self._swings.longest_step
+        self._resting &= (
+            RESTING_STRIDE * character.longest_step <= self.conditions.swings.longest_step
+        )
         self.peak_wall = max(self.peak_wall, *plant.wall)
         backflow = character.backflow * ramp(plant.load, 0.85, 1.0) ** 1.5
         backflow *= plant.quality > character.backflow_quality
-        backflow *= max(liquid.saturation - self.inlet, 0.0)
+        backflow *= max(liquid.saturation - self.conditions.inlet, 0.0)
         self.warming = relax(self.warming, backflow, step, character.heater_lag)
         kept = relax(1.0, 0.0, step, character.sensor_lag)
         for tap in self._walls:
@@ -264,62 +223,16 @@ class SimulatedRig:
                 self._resting = False
             else:
                 inside = self._depths[tap.name] * plant.flux
-                true = plant.wall_at(tap.position) + inside + self._swings.wall
+                true = plant.wall_at(tap.position) + inside + self.conditions.swings.wall
                 self.sensed[tap.name] = true + kept * (sensed - true)
 
-    def _take_conditions(self) -> None:
-        """Work out the coolant at the loop's own conditions, and as far off as they can swing."""
-        self._liquid_at = (self.loop.flow, self.loop.inlet, self.loop.pressure)
-        self._calm, self._nearby = self._coolant(), None
-        if self._swings.active:
-            (flow, _), (inlet, _), (pressure, _) = self._swings.bounds
-            probes = [
-                (flow, self._coolant(flow=flow) if flow else self._calm),
-                (inlet, self._coolant(inlet=inlet) if inlet else self._calm),
-                (pressure, self._coolant(pressure=pressure) if pressure else self._calm),
-            ]
-            self._nearby = Nearby(self._calm, probes)
-
     def _disturb(self, step: float) -> None:
-        """Set the conditions that the section has at this moment. The loop's own stay undisturbed."""
-        swings, self.liquid = self._swings, self._calm
-        if self._nearby:
-            swings.step(step, self.time - self._owed, self._share, max(self.plant.boiling) > 0.5)
-            if any(offsets := (swings.flow, swings.inlet, swings.pressure)):
-                self.liquid = self._nearby.at(offsets)
-        self.flow, self.inlet, self.pressure = self._offset(
-            swings.flow, swings.inlet, swings.pressure
-        )
-
-    def _offset(self, flow: float, inlet: float, pressure: float) -> tuple[float, float, float]:
-        loop = self.loop
-        return loop.flow * (1 + flow), loop.inlet + inlet, loop.pressure * (1 + pressure)
-
-    def _coolant(self, flow: float = 0.0, inlet: float = 0.0, pressure: float = 0.0) -> Coolant:
-        """The coolant at these offsets from the loop's own conditions."""
-        section, (flow, inlet, pressure) = self.model.section, self._offset(flow, inlet, pressure)
-        fluid, quality = self.model.fluid, self.loop.quality
-        return coolant(section, fluid, self._character, flow, inlet, pressure, quality)
+        boiling = max(self.plant.boiling) > 0.5
+        self.conditions.disturb(step, self.time - self._owed, self._share, boiling)
 
     def _drive_heater(self) -> None:
-        self._felt = {}
-        mean, self.power = self.plant.wall_at(None), 0.0
-        for at, heater in enumerate(self.model.wiring.heaters):
-            volts, most = self.drives[at]
-            if heater.command:
-                volts = self.shares[heater.command] * heater.full_scale
-            if heater.contactor and self.shares[heater.contactor] <= 0.5:
-                volts = 0.0
-            ohms = self._cold_ohms[at] * (1 + CARTRIDGE_COEFFICIENT * (mean - AMBIENT))
-            if self._thermometer and self._thermometer.heater == at:
-                sensor = self._thermometer.sensor
-                felt = (
-                    mean + self._depths[self._thermometer.name] * self.plant.flux - sensor.offset
-                ) / sensor.gain
-                ohms = (felt - sensor.coefficients[0]) / sensor.coefficients[1]
-            amps = 0.0 if self._heater_open else min(volts / ohms, most)
-            self.supplied[at] = (volts if self._heater_open else amps * ohms, amps)
-            self.power += amps * amps * ohms
+        self._felt, mean = {}, self.plant.wall_at(None)
+        self.heaters.update(self.shares, mean, mean + self._thermometer_depth * self.plant.flux)
 
     def _inject(self, fault: Fault) -> None:
         self._wake()
@@ -334,7 +247,7 @@ class SimulatedRig:
             self.loop.blocked_pressure = 1.1 * limit or 2.5 * self.loop.pressure
         self.loop.pump_stopped |= fault.name == "pump-stop"
         self.loop.chiller_failed |= fault.name == "chiller-failure"
-        self._heater_open |= fault.name == "heater-open"
+        self.heaters.are_open |= fault.name == "heater-open"
 
 
 def _outlets(section: Section, walls: list[Tap]) -> list[Tap]:
@@ -342,34 +255,3 @@ def _outlets(section: Section, walls: list[Tap]) -> list[Tap]:
     placed = [(tap, section.travel(tap.position)) for tap in walls if tap.position is not None]
     furthest = max((travel for _, travel in placed), default=0.0)
     return [tap for tap, travel in placed if travel >= 0.97 * furthest] or walls[-1:]
-
-
-def _feeler(tap: Tap) -> Callable[[SimulatedRig], float]:
-    """What gives the true value at one sensor."""
-    if tap.role == "wall":
-        return lambda rig: rig.sensed[tap.name]
-    if tap.role == "power":
-        return lambda rig: math.prod(rig.supplied[tap.heater])
-    if tap.role in ("voltage", "current"):
-        return lambda rig: rig.supplied[tap.heater][tap.role == "current"]
-    if tap.role in _TRUTHS:
-        return _TRUTHS[tap.role]
-    # Nothing is known of any other channel: it sits in the middle of its range.
-    middle = float(tap.sensor.convert(np.array([sum(tap.sensor.valid) / 2]))[0])
-    return lambda rig: AMBIENT if tap.sensor.least == 1.0 else middle
-
-
-_TRUTHS: dict[str, Callable[[SimulatedRig], float]] = {
-    "inlet_temperature": lambda rig: rig.inlet_reading,
-    "preheater_inlet_temperature": lambda rig: rig.before_preheater,
-    "preheater_power": lambda rig: rig.preheater_power,
-    "temperature": lambda rig: rig.inlet + 2 * rig.warming,
-    "outlet_temperature": lambda rig: rig.liquid.true_temperature(rig.plant.outlet),
-    "ambient_temperature": lambda rig: AMBIENT,
-    "inlet_pressure": lambda rig: rig.pressure + rig.plant.drop + rig.liquid.further_drop,
-    "pressure_drop": lambda rig: rig.plant.drop + rig.liquid.further_drop,
-    "outlet_pressure": lambda rig: rig.pressure,
-    "pressure": lambda rig: rig.pressure,
-    "mass_flow": lambda rig: rig.flow,
-    "density": lambda rig: rig.model.fluid.liquid_density(rig.inlet),
-}

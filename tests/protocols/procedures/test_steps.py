@@ -9,9 +9,8 @@ import pytest
 from chfrig.errors import InputError
 from chfrig.protocols.journal import Event, Point
 from chfrig.rig.config.sources import preset_text
-from chfrig.rig.run.rehearsal import simulate
 from chfrig.rig.virtual.clock import Simulated
-from tests.support.cases import preset
+from tests.support.cases import preset, simulate
 from tests.support.live import until
 
 

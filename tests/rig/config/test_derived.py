@@ -9,9 +9,8 @@ from chfrig.errors import InputError
 from chfrig.protocols.derived import Deriver
 from chfrig.protocols.journal import Point
 from chfrig.protocols.readings import Block
-from chfrig.rig.run.rehearsal import simulate
 from chfrig.rig.virtual.clock import Simulated
-from tests.support.cases import preset
+from tests.support.cases import preset, simulate
 
 
 def rig(expression, more="", protocol=""):

@@ -121,7 +121,10 @@ def test_a_lost_link_opens_the_contactor_and_the_guard_outlives_the_run(tmp_path
         assert live.guard.is_running()
         supply.start(live.emulation.ports["supply"])
         until(
-            lambda: live.rig.journal[-1].instrument == "supply" and not live.rig._rig.drives[0][0],
+            lambda: (
+                live.rig.journal[-1].instrument == "supply"
+                and not live.rig._rig.heaters.drives[0][0]
+            ),
             "cut",
         )
 

@@ -7,9 +7,8 @@ import pytest
 from chfrig.errors import InputError
 from chfrig.protocols.journal import Point
 from chfrig.rig.run.precheck import cautions
-from chfrig.rig.run.rehearsal import simulate
 from chfrig.rig.virtual.clock import Simulated
-from tests.support.cases import preset
+from tests.support.cases import preset, simulate
 from tests.support.failures import NO_RETRIES, ROWS
 from tests.support.live import GENTLE, TO_CHF, Live, until
 from tests.support.rig_parts import PLC, WATTMETER

@@ -7,11 +7,11 @@ import pytest
 from chfrig.errors import InputError
 from chfrig.protocols.journal import Event
 from chfrig.rig.config.sources import PRESETS
-from chfrig.rig.run.rehearsal import is_false_trip, simulate
+from chfrig.rig.run.rehearsal import Rehearsed, is_false_trip
 from chfrig.rig.runfile.reader import RunReader
 from chfrig.rig.virtual.clock import Simulated
 from chfrig.rig.virtual.simulation import DISTURBANCE_NAMES
-from tests.support.cases import paper_conditions, preset
+from tests.support.cases import paper_conditions, preset, simulate
 from tests.support.live import until
 
 COARSE = '[steps]\nstrategy = "fixed"\nfirst = "110 W/cm2"\nsize = "45 W/cm2"\n'
@@ -41,7 +41,7 @@ def width(test):
 def test_each_preset_finds_chf_finely(name, scale):
     (test,), _ = run(preset(name), seed=1, chf_scale=scale)
     low, high = test["bracket_w_m2"]
-    assert (test["outcome"], is_false_trip(test)) == ("chf", False)
+    assert (test["outcome"], is_false_trip(Rehearsed(**test))) == ("chf", False)
     assert test["reason"] == ("gradient" if name == "mauro-split-flow" else "excursion")
     assert 0.9 * test["true_chf_w_m2"] < high and low < test["true_chf_w_m2"]
     assert width(test) <= 0.02
@@ -78,7 +78,11 @@ def test_a_spike_that_rewets_cuts_the_power_unless_it_is_tolerated():
 def test_a_disturbed_section_that_gives_no_warning_is_bracketed_and_confirmed(disturbance):
     table = f'[simulation]\ndisturbances = ["{disturbance}"]\nwarning_signs = false\n'
     (test,), _ = run(preset("qu-mudawar", more=table))
-    assert (test["outcome"], test["confirmed"], is_false_trip(test)) == ("chf", True, False)
+    assert (test["outcome"], test["confirmed"], is_false_trip(Rehearsed(**test))) == (
+        "chf",
+        True,
+        False,
+    )
     assert width(test) <= 0.02 and test["bracket_w_m2"][0] < test["true_chf_w_m2"]
     assert not test["criteria"]["gradient"]["met"]
     assert test["retries"] == (disturbance == "missed-scans")

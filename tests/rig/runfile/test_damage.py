@@ -131,7 +131,7 @@ def test_a_lost_start_moves_no_point_into_another_test(chfrig, sound):
     change("DELETE FROM results WHERE rowid = 3")
     with StoredRun(RUN) as run:
         assert [each.points for each in run.attempts] == [each.points for each in whole]
-        assert [each["test"] for each in run.summaries] == [1]  # not the fault that came before
+        assert [each.test for each in run.summaries] == [1]  # not the fault that came before
 
 
 def test_a_result_is_not_reduced_again_without_its_point(chfrig, sound):

@@ -66,7 +66,7 @@ def test_format_2_opens_whole():
         assert (result.approaches, result.retries, result.confirmed) == (3, 1, True)
         assert {point.approach for point in points} == {2, 3}
         assert list(result.sightings) == ["gradient"]
-        assert run.reduced(run.attempts[0])[-1].flux.value == summary["chf_w_m2"]
+        assert run.reduced(run.attempts[0])[-1].flux.value == summary.chf_w_m2
 
 
 def test_format_3_opens_whole_and_can_be_resumed(chfrig):

@@ -27,7 +27,7 @@ def run(trouble="none", protocol="", **options):
     engine = Engine(setup.plan)
     link = simulated_link(setup, Simulated(), engine.run.conditions)
     tests = [
-        each.summary
+        each.summary.to_json()
         for each in Runner(setup, engine, link, RunLog(None, [items.append], link.true_chf)).run()
     ]
     return SimpleNamespace(

@@ -57,7 +57,7 @@ class Run:
         finished = Runner(
             setup, self.engine, link, RunLog(None, [self.items.append], link.true_chf)
         ).run()
-        self.tests = [each.summary for each in finished]
+        self.tests = [each.summary.to_json() for each in finished]
         self.test, self.ended = self.tests[-1], link.now
         self.ending = (self.test["outcome"], self.test["reason"])
 

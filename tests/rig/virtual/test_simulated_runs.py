@@ -4,10 +4,9 @@ from chfrig.protocols.journal import Point
 from chfrig.rig import switchboard
 from chfrig.rig.config import setup
 from chfrig.rig.config.sources import read_sources
-from chfrig.rig.run.rehearsal import simulate
 from chfrig.rig.virtual.clock import Simulated
 from chfrig.rig.virtual.simulation import FAULT_NAMES
-from tests.support.cases import CRITERIA, ladder, preset
+from tests.support.cases import CRITERIA, ladder, preset, simulate
 
 QUICK = '[steps]\nstrategy = "fixed"\nfirst = "60 W/cm2"\nsize = "45 W/cm2"\n'
 

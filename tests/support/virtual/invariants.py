@@ -77,7 +77,7 @@ class Witness:
             yield f"the section went through {crises}"
 
     def nothing_simulated_passes_as_measured(self, finished):
-        if self.plant.emulated and not finished.summary.get("emulated"):
+        if self.plant.emulated and not finished.summary.emulated:
             yield "an emulated test is not marked"
 
     def told_off(self, words):

@@ -19,7 +19,7 @@ def operating_point(
     The protocol's conditions hold in the form that it states them, so that its subcooling stays a
     subcooling at another pressure. A pool has no flow, and unless told is saturated and open.
     """
-    given, pool = dict(typed), setup.section.is_pool
+    given, pool = dict(typed), not setup.section.has_flow
     if pool and "mass_flux" in typed:
         raise InputError(
             f"{setup.sources.rig_name} is a pool, which has no flow. Remove --mass-flux."

@@ -52,8 +52,8 @@ def _from_run(path: Path, given: Given) -> Measurements:
 
 def _from_results(run: "StoredRun", given: Given) -> Measurements:
     tests, setup, provenance = run.summaries, run.setup, run.reader.provenance
-    reached = [test for test in tests if test["outcome"] == "chf"]
-    unreal = [str(t["test"]) for t in reached if run.is_synthetic(run.standing[t["test"] - 1])]
+    reached = [test for test in tests if test.outcome == "chf"]
+    unreal = [str(t.test) for t in reached if run.is_synthetic(run.standing[t.test - 1])]
     simulated = bool(unreal) or not provenance.measured
     found = Measurements(run.reader.path, len(tests), simulated=simulated, warnings=run.warnings)
     found.notes += [
@@ -65,7 +65,7 @@ def _from_results(run: "StoredRun", given: Given) -> Measurements:
     found.leave_out("outcome not chf", len(tests) - len(reached))
 
     def column(key: str) -> Array:
-        return np.array([test.get(key) for test in reached], dtype=float)
+        return np.array([getattr(test, key) for test in reached], dtype=float)
 
     values = {
         "chf": column("wall_chf_w_m2"),

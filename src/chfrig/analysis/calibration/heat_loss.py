@@ -10,14 +10,19 @@ import numpy as np
 import tomli_w
 
 from chfrig.boiling import PhysicsError
+from chfrig.boiling.liquid_checks import liquid_nusselt
 from chfrig.boiling.regression import least_squares
-from chfrig.boiling.single_phase import nusselt_theory
 from chfrig.errors import InputError
 from chfrig.formats.units import CELSIUS
 from chfrig.protocols.journal import Point
 from chfrig.protocols.readings import Role
 from chfrig.rig.config.setup import Setup, build_setup
-from chfrig.rig.results import ambient_temperature, mean_wall, measured_role, power_uncertainty
+from chfrig.rig.results.points import (
+    ambient_temperature,
+    mean_wall,
+    measured_role,
+    power_uncertainty,
+)
 
 MARGIN = 2.0  # K by which the outlet stays below saturation, and the wall may pass it
 LEAST_RISE = 1.0
@@ -57,10 +62,8 @@ def single_phase_setup(setup: Setup) -> Setup:
 def _onset(setup: Setup, mass_flux: float, inlet: float, pressure: float) -> float:
     """The base's heat flux at which theory has the outlet's wall at saturation."""
     section, liquid = setup.section, setup.fluid.saturation(pressure)
-    diameter, prandtl = section.hydraulic_diameter, liquid.mu_f * liquid.cp_f / liquid.k_f
-    reynolds = mass_flux * diameter / liquid.mu_f
-    nusselt = nusselt_theory(section, float(reynolds), float(prandtl), section.flow_length)
-    film = section.wall_flux(1.0) * diameter / (nusselt * liquid.k_f)
+    nusselt = liquid_nusselt(section, liquid, mass_flux, section.flow_length)
+    film = section.wall_flux(1.0) * section.hydraulic_diameter / (nusselt * liquid.k_f)
     warming = section.base_area / (mass_flux * section.flow_area * liquid.cp_f)
     return float((setup.fluid.saturation_temperature(pressure) - inlet) / (film + warming))
 

@@ -9,7 +9,7 @@ import numpy as np
 from chfrig.boiling import Measured, ReducedPoint
 from chfrig.boiling.regression import least_squares
 from chfrig.rig.config.setup import Setup
-from chfrig.rig.results import Reduction
+from chfrig.rig.results.points import Reduction
 
 
 def check_single_phase(setup: Setup, reductions: Sequence[Reduction]) -> dict[str, Any]:

@@ -78,7 +78,7 @@ def table_setup(
         sources = replace(sources, rig=tomli_w.dumps(rig), attachments=typed)
     # Actuators need targets, which only a set-up for monitoring can do without.
     text, aimless = tomli_w.dumps(protocol), bool(rig.get("actuators"))
-    return build_setup(replace(sources, protocol=text, base_protocol="", monitoring=aimless))
+    return build_setup(replace(sources, protocol=text, base_protocol="").for_tests(not aimless))
 
 
 def _fill_in(rig: Toml, roles: Collection[str], most_power: float) -> None:

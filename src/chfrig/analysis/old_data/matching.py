@@ -6,7 +6,7 @@ import numpy as np
 
 from chfrig.errors import InputError, suggest
 from chfrig.formats.logs import Column, Log
-from chfrig.formats.logs.names import fold
+from chfrig.formats.logs.names import NO_UNIT, fold
 from chfrig.formats.units import kind_of, to_si
 from chfrig.protocols.derived import FUNCTIONS, OPERATORS, calculator
 from chfrig.protocols.readings import Array, Channel
@@ -114,7 +114,7 @@ class Matching:
         setup, gauge = self._setup, self._setup.gauges.get(channel)
         kind, keys = gauge.kind if gauge else channel, setup.rig.channels.get(channel)
         unit = unit or (column.unit if column.header != name else None)
-        unit = None if unit in ("-", "–") else unit  # a row of units has nothing to say of it
+        unit = None if unit in NO_UNIT else unit
         if not unit and kind not in ("number", "fraction"):
             usual = {"temperature": "°C", "voltage": "V", "current": "A"}.get(kind)
             unit = "kg/(m^2*s)" if name == "mass_flux" else usual or setup.typed_unit(channel)

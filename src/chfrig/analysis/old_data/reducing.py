@@ -24,7 +24,7 @@ from chfrig.protocols.reasons import Flag
 from chfrig.protocols.regulation.loop import ASSUMED
 from chfrig.rig.config.setup import Setup, refuse_simulated_calibration
 from chfrig.rig.config.sources import Sources
-from chfrig.rig.results import Reduction, reduce_last
+from chfrig.rig.results.points import Reduction, reduce_last
 from chfrig.rig.runfile.writer import RunWriter
 
 MOST_POINTS = 10_000
@@ -65,7 +65,7 @@ def reduce_table(
         setup = table_setup(sources, protocol, roles)
         if not simulated:
             refuse_simulated_calibration(setup)
-        if setup.section.is_pool and (hints.mass_flow or hints.assumed.mass_flux):
+        if not setup.section.has_flow and (hints.mass_flow or hints.assumed.mass_flux):
             raise InputError("--flow: a pool has no flow. Leave it out.")
         matching, timed = Matching(log, setup, hints.columns, hints.units), _is_timed(log, hints)
         notes, window = matching.notes, setup.plan.steady.window
@@ -232,7 +232,7 @@ def _assumed(
         lacks = [any(mean_of(setup, p, role) is None for p in points) for points in tests]
         columns.append([value if lack else None for value, lack in zip(stated, lacks, strict=True)])
         words = role.replace("_", " ")
-        needless = role != "outlet_pressure" and setup.section.is_pool
+        needless = role not in setup.section.needs
         needless |= role == "inlet_temperature" and bool(setup.plan.channel("preheater_power"))
         if any(columns[-1]):
             notes.append(f"The {words} is assumed wherever the table lacks it.")

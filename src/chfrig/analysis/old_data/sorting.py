@@ -53,7 +53,7 @@ def _differ(setup: Setup, before: Level, after: Level) -> bool:
 def with_backflow(setup: Setup, points: Sequence[Point], levels: Sequence[Level]) -> list[Point]:
     """One test of a log. Its first point tells what the inlet is without backflow."""
     gauge = setup.plan.channel("inlet_temperature")
-    if gauge is None or setup.section.is_pool:
+    if gauge is None or not setup.section.has_flow:
         return list(points)
     late = {level.time: (level.late or {}).get(gauge.name) for level in levels}
     history, approach, flagged = None, 0, []

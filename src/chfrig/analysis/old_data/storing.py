@@ -14,7 +14,7 @@ from chfrig.protocols.journal import Event, Point, Result
 from chfrig.protocols.readings import Array, Block, Channel
 from chfrig.protocols.reasons import EventKind, Reason
 from chfrig.rig.config.setup import Setup
-from chfrig.rig.results import summarise
+from chfrig.rig.results.summarising import summarise
 from chfrig.rig.run.session import describe
 from chfrig.rig.runfile.writer import ChosenFiles, Finished, Item, RunWriter, claim
 

@@ -48,7 +48,7 @@ def predict(
     A pool ignores the mass flux, and the inlet is its liquid. An inlet quality above zero takes
     the place of the inlet temperature.
     """
-    if section.is_pool:
+    if not section.has_flow:
         return _predict_pool(section, fluid, inlet_temperature, outlet_pressure)
     flow = section_flow(section, fluid, mass_flux, inlet_temperature, outlet_pressure)
     if inlet_quality > 0:
@@ -68,7 +68,7 @@ def predict(
 
 def correlations_for(section: Section) -> Mapping[str, Correlation | PoolCorrelation]:
     """The methods that `predict` uses on this section."""
-    return POOL_CORRELATIONS if section.is_pool else CORRELATIONS
+    return CORRELATIONS if section.has_flow else POOL_CORRELATIONS
 
 
 def _predict_pool(

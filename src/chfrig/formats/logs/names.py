@@ -6,6 +6,7 @@ import unicodedata
 from chfrig.formats.logs.source import Column
 from chfrig.formats.units import is_common_unit, kind_of
 
+NO_UNIT = ("-", "–")  # what a row of units holds for a column that has none
 _BRACKETED = re.compile(r"(.*?)[\s_]*(?:\(((?:[^()]|\([^()]*\))*)\)|\[([^\[\]]*)\]|\{([^{}]*)\})")
 _OTHER_UNITS = re.compile(
     r"(?i)rpm|s[cl]{1,2}m|slpm|mmhg|inhg|inh2o|mmh2o|inch(es)?|microns?|met(er|re)s?|d|days?|nm"
@@ -38,7 +39,7 @@ def make_column(header: str, unit: str | None = None) -> Column:
     header = re.sub(r"\s*(?:[\r\n]|_x000[AD]_)+\s*", " ", header[:2000]).strip()  # it may wrap
     name, own = _split(unicodedata.normalize("NFC", header)) if len(header) < 200 else (header, "")
     unit = bare_unit(unit or "")
-    unit = "" if own and unit in ("-", "–") else unit
+    unit = "" if own and unit in NO_UNIT else unit
     if unit and own and fold(own) != fold(unit) and kind_of(own) != kind_of(unit):
         name = header
     return Column(header, name or header, unit or own or None)

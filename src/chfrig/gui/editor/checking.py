@@ -1,6 +1,6 @@
 """What is wrong with the files, and where. It may take seconds, so it touches no widget."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from chfrig.gui.editor.draft import Draft
 from chfrig.gui.editor.specs import MODELS, model_at, specs_of
@@ -44,7 +44,7 @@ def check(texts: dict[str, str], folder: str) -> Checked:
     found = [_located(line, drafts) for line in message.splitlines()]
     explained = {(each.part, each.place) for each in unread if each.place}
     mistakes = unread + [each for each in found if (each.part, each.place) not in explained]
-    can_read = not unread and bool(setup or _built(replace(sources, monitoring=True))[0])
+    can_read = not unread and bool(setup or _built(sources.for_tests(False))[0])
     return Checked(mistakes, None if mistakes else setup, can_read)
 
 

@@ -26,7 +26,7 @@ from chfrig.output.landmarks import (
     usual_across,
 )
 from chfrig.protocols.readings import Array, Channel
-from chfrig.rig.results import Reduction
+from chfrig.rig.results.points import Reduction
 
 MOST_EARLIER = 5
 MOST_MARKED = 8  # walls; of more, only the outlets get marks, and the rest a line
@@ -220,7 +220,7 @@ class BoilingCurve(QWidget):
             self._band(
                 band.low, band.high, tint(look.theme.faint, 40), "predicted", stretches=False
             )
-        if attempt.summary and (bracket := attempt.summary["bracket_w_m2"]):
+        if attempt.summary and (bracket := attempt.summary.bracket_w_m2):
             self._band(
                 bracket[0] or bracket[1] / 100,
                 bracket[1],

@@ -92,7 +92,7 @@ class Header(QWidget):
         if not tests_left(feed):
             return "finished"
         last = feed.attempts[-1].summary if feed.attempts else None
-        return "stopped" if last is None or last["outcome"] == "stopped" else "halted"
+        return "stopped" if last is None or last.outcome == "stopped" else "halted"
 
     def _details(self) -> list[str]:
         feed, status = self._feed, self._feed.contact.status if self._feed.running else RunStatus()
@@ -151,7 +151,7 @@ class Header(QWidget):
         limit = max(
             (wall.trip_above or math.inf for wall in feed.setup.plan.walls), default=math.inf
         )
-        peak = attempt.summary["peak_wall_c"] if attempt and attempt.summary else None
+        peak = attempt.summary.peak_wall_c if attempt and attempt.summary else None
         if peak is not None and peak + CELSIUS > limit:
             return (
                 f"A WALL PASSED ITS LIMIT, and reached {look.text(peak + CELSIUS, 'temperature')}."
@@ -165,18 +165,18 @@ class Header(QWidget):
             cuts = (e for e in reversed(feed.events) if e.data.get("to") == State.TRIPPED)
             cause = next(cuts, None) if cut else None
             return (cause.text[0].upper() + cause.text[1:], CAUTION) if cause else ("", None)
-        test = f"Test {summary['test']}" + ", SIMULATED" * feed.simulated_among_measured(attempt)
+        test = f"Test {summary.test}" + ", SIMULATED" * feed.simulated_among_measured(attempt)
         text = f"{test}: {wording.headline(summary, look.unit('heat_flux'))}"
-        colour = {"chf": CALM, "fault": ALARM}.get(summary["outcome"], NEUTRAL)
-        if summary["outcome"] == "chf":
+        colour = {"chf": CALM, "fault": ALARM}.get(summary.outcome, NEUTRAL)
+        if summary.outcome == "chf":
             notes = filter(None, [wording.confirmation(summary), *wording.doubts(summary)])
-            text += f" ({summary['detail']})" + "".join(
+            text += f" ({summary.detail})" + "".join(
                 f" · {note.replace('_', ' ')}" for note in notes if note != Flag.UNCONFIRMED
             )
             bench = feed.contact.status.bench
             halt = bench.halt if bench and feed.monitoring else ""
             text += f". Then it halted: {halt}." if halt else ""
-            colour = CAUTION if halt or Flag.UNCONFIRMED in summary["flags"] else colour
+            colour = CAUTION if halt or Flag.UNCONFIRMED in summary.flags else colour
         return text, colour
 
     def _show_steadiness(self, settling: bool) -> None:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from chfrig.analysis.stored_run import StoredRun
 from chfrig.gui.feed import MOST_DRAWN
-from chfrig.rig.results import Reduction, reduce_last
+from chfrig.rig.results.points import Reduction, reduce_last
 
 MOST_TESTS = 5  # of each run: its last
 

@@ -17,7 +17,7 @@ from chfrig.protocols.readings import CONDITION_ROLES
 from chfrig.protocols.regulation.loop import ACTUATORS
 from chfrig.rig.commands import Word
 from chfrig.rig.config.channels import ROLE_KINDS
-from chfrig.rig.results import Reduction, reduce_last
+from chfrig.rig.results.points import Reduction, reduce_last
 
 EVERY = 0.5
 SHOWN = {
@@ -36,7 +36,7 @@ class PresentPanel(QWidget):
     def __init__(self, feed: Feed, look: Look) -> None:
         super().__init__()
         self._feed, self._look, self._shown_at = feed, look, -math.inf
-        wanted = OF_A_POOL if feed.setup.section.is_pool else SHOWN
+        wanted = SHOWN if feed.setup.section.has_flow else OF_A_POOL
         self._quantities = {q.key: q for key in wanted for q in QUANTITIES if q.key == key}
         figures, loops = QGridLayout(), QGridLayout()
         self.values = {key: Text("–", points=12) for key in self._quantities}

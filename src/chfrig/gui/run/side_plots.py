@@ -10,7 +10,7 @@ from chfrig.gui.look import Look
 from chfrig.gui.plot import Plot, pen
 from chfrig.protocols.detection.gradient import USUAL_THRESHOLD
 from chfrig.protocols.readings import Array
-from chfrig.rig.results import Reduction, wall_position
+from chfrig.rig.results.points import Reduction, wall_position
 
 
 class GradientPlot(Plot):
@@ -55,7 +55,7 @@ class ProfilePlot(Plot):
         walls = [c for c in setup.plan.channels if c.role == "wall"]
         places = {wall.name: 1e3 * wall_position(setup, wall.name) for wall in walls}
         across, span = "Position (mm)", 1e3 * setup.section.heated_length
-        if setup.section.is_pool:  # nothing flows along it, and its profile is into the heater
+        if not setup.section.has_flow:  # nothing flows along it, and its profile is into the heater
             usual = setup.section.thermocouple_depth
             places = {w.name: 1e3 * (usual if w.depth is None else w.depth) for w in walls}
             across, span = "Depth (mm)", 1.1 * max(places.values()) or 1.0

@@ -44,7 +44,7 @@ class CampaignPanel(QWidget):
     def __init__(self, feed: Feed, look: Look, choose: Callable[[int], None]) -> None:
         super().__init__()
         self._feed, self._look = feed, look
-        flux, pool = look.unit("heat_flux"), feed.setup.section.is_pool
+        flux, pool = look.unit("heat_flux"), not feed.setup.section.has_flow
         self._pool = pool
         header = (
             "Test",
@@ -74,14 +74,13 @@ class CampaignPanel(QWidget):
         summaries = {test: each.summary for test, each in attempts.items() if each.summary}
         rows, series = [], dict[str, list[tuple[float, float, float]]]()
         for test, (flux, inlet, pressure) in enumerate(feed.setup.plan.tests):
-            found = summaries.get(test, {})
+            found = summaries.get(test)
             where = (
                 look.text(inlet, "temperature", unit=False),
                 look.text(pressure, "pressure", unit=False),
             )
-            bracket = "–".join(
-                look.text(end, "heat_flux", unit=False) for end in found.get("bracket_w_m2") or ()
-            )
+            chf, ends = (found.chf_w_m2, found.bracket_w_m2) if found else (None, None)
+            bracket = "–".join(look.text(end, "heat_flux", unit=False) for end in ends or ())
             outcome, mark = "waiting", ""
             if attempt := attempts.get(test):
                 lacking = "damaged" if lost_result(attempt, feed.reader.damage) else "begun"
@@ -91,19 +90,19 @@ class CampaignPanel(QWidget):
                 str(test + 1),
                 look.text(flux, "mass_flux", unit=False),
                 *where,
-                look.text(found.get("chf_w_m2"), "heat_flux", unit=False),
+                look.text(chf, "heat_flux", unit=False),
                 bracket,
                 outcome,
             )
-            rows.append((cells, RED if found.get("outcome") == "fault" else None))
-            across = found.get("inlet_subcooling_k" if self._pool else "mass_flux_kg_m2_s")
-            if found.get("chf_w_m2") and across is not None:
+            rows.append((cells, RED if found and found.outcome == "fault" else None))
+            if not (found and chf):
+                continue
+            across = found.inlet_subcooling_k if self._pool else found.mass_flux_kg_m2_s
+            if across is not None:
                 name = mark + wording.series_name(
                     None if self._pool else inlet, pressure, look.text
                 )
-                series.setdefault(name, []).append(
-                    (across, found["chf_w_m2"], found["uncertainty_w_m2"])
-                )
+                series.setdefault(name, []).append((across, chf, found.uncertainty_w_m2 or 0.0))
         self.table.fill(rows)
         self._progress.setValue(len(summaries))
         self.plot.clear()

@@ -10,7 +10,7 @@ from chfrig.boiling import Measured
 from chfrig.formats.units import CELSIUS
 from chfrig.output.export.table import CLOCK, Field, Table, table_of_rows
 from chfrig.output.quantities import QUANTITIES, Quantity, own_quantities
-from chfrig.rig.results import Reduction
+from chfrig.rig.results.points import Reduction
 from chfrig.rig.runfile.as_log import unit_of
 
 Cell = tuple[Field, Any]

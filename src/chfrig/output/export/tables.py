@@ -1,7 +1,7 @@
 """The tables of a run: readings, points, results, events and traces."""
 
 import json
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
@@ -14,6 +14,7 @@ from chfrig.protocols.journal import Event
 from chfrig.protocols.reasons import EventKind
 from chfrig.rig.config.section import rakes_of
 from chfrig.rig.config.setup import Setup
+from chfrig.rig.results.summary import Summary
 from chfrig.rig.runfile.as_log import shown, unit_of
 
 TABLES = ("readings", "points", "results", "events", "traces")
@@ -109,13 +110,13 @@ def _results(run: StoredRun) -> Table:
     for _, attempt in sorted(run.standing.items()):
         if not (attempt.result and (summary := attempt.summary)):
             continue
-        low, high = summary["bracket_w_m2"] or (None, None)
-        flat = summary | {"low": low, "high": high, "flags": " ".join(summary["flags"])}
-        met = (summary.get("criteria", {}).get(name, {}) for name in ("gradient", "excursion"))
+        low, high = summary.bracket_w_m2 or (None, None)
+        flat = summary.to_json() | {"low": low, "high": high, "flags": " ".join(summary.flags)}
+        met = (summary.criteria.get(name) for name in ("gradient", "excursion"))
         how = [
-            summary.get("approaches"),
-            summary.get("confirmed"),
-            *(m.get("chf_w_m2") for m in met),
+            summary.approaches,
+            summary.confirmed,
+            *(m and m.chf_w_m2 for m in met),
         ]
         about = [setup.rig.rig.name, setup.fluid.name, *sizes.values()]
         rest = [*_doubts(summary), run.epoch + attempt.result.ended]
@@ -127,15 +128,15 @@ def _results(run: StoredRun) -> Table:
     return table_of_rows("results", fields, rows)
 
 
-def _doubts(summary: Mapping[str, Any]) -> Iterator[Any]:
-    known = dict(summary, chf_basis=basis(summary))
+def _doubts(summary: Summary) -> Iterator[Any]:
+    known = dict(summary.to_json(), chf_basis=basis(summary))
     known["expanded_uncertainty_w_m2"] = expanded_uncertainty(summary)
     for value in map(known.get, _DOUBTS):
         yield ", ".join(value) if isinstance(value, list) else value
 
 
 def _sizes(section: Section) -> dict[str, float]:
-    if section.is_pool:
+    if not section.has_flow:
         return {}
     sizes = {
         "diameter" if section.shape == "circular" else "heated_diameter": section.heated_diameter
@@ -147,26 +148,26 @@ def _sizes(section: Section) -> dict[str, float]:
     return sizes | {"length": section.flow_length}
 
 
-def _own_fields(setup: Setup) -> list[tuple[Field, Callable[[Mapping[str, Any]], Any]]]:
+def _own_fields(setup: Setup) -> list[tuple[Field, Callable[[Summary], Any]]]:
     """The columns that only some rigs have, and what gives each one's value from a summary."""
     section, keys = setup.section, setup.rig.test_section
-    own: list[tuple[Field, Callable[[Mapping[str, Any]], Any]]] = []
-    if section.is_pool:
+    own: list[tuple[Field, Callable[[Summary], Any]]] = []
+    if not section.has_flow:
         own.append((Field("base_area", "m^2"), lambda _: section.base_area))
     if keys.heated_walls:
         own.append((Field("heated_walls", kind=str), lambda _: keys.heated_walls))
     if keys.orientation:
         own.append((Field("orientation", kind=str), lambda _: keys.orientation))
     if setup.plan.channel("preheater_power"):
-        own.append((Field("inlet_quality"), lambda summary: summary.get("inlet_quality")))
+        own.append((Field("inlet_quality"), lambda summary: summary.inlet_quality))
     for rake in rakes_of(setup.rig):
         for key, (name, unit) in _RAKE.items():
             own.append((Field(f"rake_{rake}_{name}", unit), partial(_of_rake, rake, key)))
     return own
 
 
-def _of_rake(rake: str, key: str, summary: Mapping[str, Any]) -> Any:
-    return summary.get("rakes", {}).get(rake, {}).get(key)
+def _of_rake(rake: str, key: str, summary: Summary) -> Any:
+    return getattr(summary.rakes.get(rake), key, None)
 
 
 def _events(run: StoredRun) -> Table:

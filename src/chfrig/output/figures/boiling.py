@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from chfrig.boiling import Measured
-from chfrig.output.figures.chart import Chart, NothingToDraw, Scale, Series, Spot, Wishes
+from chfrig.output.figures.chart import Chart, FigureOptions, NothingToDraw, Scale, Series, Spot
 from chfrig.output.figures.correlations import predicted_flux, range_flags, shown_correlations
 from chfrig.output.figures.marks import shortened
 from chfrig.output.figures.points import (
@@ -32,48 +32,48 @@ HEADROOM = 1.6  # a correlation further above the data than this would squeeze t
 NOWHERE = Measured(math.nan)
 
 
-def boiling_curve(trials: Sequence[PlottedTrial], wishes: Wishes) -> Chart:
+def boiling_curve(trials: Sequence[PlottedTrial], options: FigureOptions) -> Chart:
     trials = with_points(trials)
     usual = (
         SUPERHEAT
         if all(r.full or r.saturation for trial in trials for r in trial.reductions)
         else WALL
     )
-    x, y, up = quantity(usual.key), heat_flux(wishes), wishes.flux()
-    labelled, heading = each_apart(trials, wishes)
-    if not (series := curves(labelled, wishes, x, y, up)):
+    x, y, up = quantity(usual.key), heat_flux(options), options.flux()
+    labelled, heading = each_apart(trials, options)
+    if not (series := curves(labelled, options, x, y, up)):
         raise NothingToDraw(
             "the heat flux on the wall needs the flow, the inlet temperature and the outlet "
             "pressure. Try --basis base."
         )
-    caption = f"Boiling curve, at the wetted surface. {walls_in_words(trials, wishes)}"
+    caption = f"Boiling curve, at the wetted surface. {walls_in_words(trials, options)}"
     if any(each.look == "falling" for each in series):
         caption += " The falling branch is dashed, with open marks."
     only = trials[0] if len(trials) == 1 else None
-    if only and wishes.basis == "base":
+    if only and options.basis == "base":
         series += _rakes(only, usual, up, max(each.pen for each in series) + 1)
-    series += _landmarks(trials, wishes, x, y, up)
+    series += _landmarks(trials, options, x, y, up)
     if only:
         top = max(spot.y.value for each in series for spot in each.spots)
-        series += _bracket(only, up, upright=False) if wishes.basis == "base" else ()
-        for level in _correlations(only, wishes, up):
-            if wishes.correlations or level.spots[0].y.value < HEADROOM * top:
+        series += _bracket(only, up, upright=False) if options.basis == "base" else ()
+        for level in _correlations(only, options, up):
+            if options.correlations or level.spots[0].y.value < HEADROOM * top:
                 series.append(level)
             else:
                 caption += f" The CHF of {level.label} lies above the plot."
         if any(each.look == "level" for each in series):
             caption += " Level lines are the CHF that correlations predict."
-    return Chart(wishes.scale(usual), series, heading, caption, wishes.coverage)
+    return Chart(options.scale(usual), series, heading, caption, options.coverage)
 
 
-def gradient_curve(trials: Sequence[PlottedTrial], wishes: Wishes) -> Chart:
+def gradient_curve(trials: Sequence[PlottedTrial], options: FigureOptions) -> Chart:
     if not (trials := [t for t in trials if any(r.point.gradient for r in t.reductions)]):
         raise NothingToDraw(
             "no step has a gradient, which a run works out between two steady points."
         )
-    wishes = Wishes(wishes.units, coverage=0)  # it was judged on the base
-    labelled, heading = each_apart(trials, wishes)
-    up, flux = wishes.scale(GRADIENT), heat_flux(wishes)
+    options = FigureOptions(options.units, coverage=0)  # it was judged on the base
+    labelled, heading = each_apart(trials, options)
+    up, flux = options.scale(GRADIENT), heat_flux(options)
     series = [
         each
         for pen, (label, trial) in enumerate(labelled.items())
@@ -93,7 +93,7 @@ def gradient_curve(trials: Sequence[PlottedTrial], wishes: Wishes) -> Chart:
         "and has no value where the wall did not rise."
     )
     caption += "" if any(thresholds) else " This criterion was off."
-    return Chart(wishes.flux(), series, heading, caption, 0)
+    return Chart(options.flux(), series, heading, caption, 0)
 
 
 def _rakes(trial: PlottedTrial, across: Scale, up: Scale, first_pen: int) -> Iterator[Series]:
@@ -113,11 +113,11 @@ def _rakes(trial: PlottedTrial, across: Scale, up: Scale, first_pen: int) -> Ite
 
 
 def _landmarks(
-    trials: Sequence[PlottedTrial], wishes: Wishes, x: Reading, y: Reading, up: Scale
+    trials: Sequence[PlottedTrial], options: FigureOptions, x: Reading, y: Reading, up: Scale
 ) -> Iterator[Series]:
     chfs, onsets = [], []
     for trial in trials:
-        for wall in shown_walls(trial, wishes, alone=False):
+        for wall in shown_walls(trial, options, alone=False):
             chfs += _at_chf(trial, wall, x, y)
             if len(trials) == 1 and (began := onset(trial.reductions, wall)):
                 onsets += spots_of(trial, [began], wall, x, y)
@@ -134,21 +134,21 @@ def _at_chf(trial: PlottedTrial, wall: str, x: Reading, y: Reading) -> list[Spot
         return spots_of(trial, [met], wall, x, y)
     climb = [r for r in trial.reductions if r.point.approach == met.point.approach]
     known = [(r.flux.value, s) for r in climb for s in spots_of(trial, [r], wall, x, y)]
-    if not known:
+    if not (known and trial.summary and (chf := trial.summary.chf_w_m2)):
         return []
     fluxes, *ways = np.array(sorted((flux, s.x.value, s.y.value) for flux, s in known)).T
-    a, b = (Measured(float(np.interp(trial.summary["chf_w_m2"], fluxes, way))) for way in ways)
+    a, b = (Measured(float(np.interp(chf, fluxes, way))) for way in ways)
     return [Spot(a, b, trial.origin(wall))]
 
 
 def _bracket(trial: PlottedTrial, up: Scale, upright: bool) -> Iterator[Series]:
-    if ends := [Measured(end) for end in trial.summary.get("bracket_w_m2") or ()]:
+    if trial.summary and (ends := [Measured(end) for end in trial.summary.bracket_w_m2 or ()]):
         places = [(end, NOWHERE) if upright else (NOWHERE, end) for end in ends]
         yield Series("bracket", "bracket", 1, [Spot(*at, trial.origin()) for at in places], up)
 
 
-def _correlations(trial: PlottedTrial, wishes: Wishes, up: Scale) -> Iterator[Series]:
-    for pen, name in enumerate(shown_correlations([trial], wishes)):
+def _correlations(trial: PlottedTrial, options: FigureOptions, up: Scale) -> Iterator[Series]:
+    for pen, name in enumerate(shown_correlations([trial], options)):
         found = trial.predictions[name]
-        spot = Spot(NOWHERE, predicted_flux(found, wishes), trial.origin(flags=range_flags(found)))
+        spot = Spot(NOWHERE, predicted_flux(found, options), trial.origin(flags=range_flags(found)))
         yield Series(name + " (out of range)" * (not found.in_range), "level", pen, [spot], up)

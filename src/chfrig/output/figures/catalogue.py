@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 from chfrig.output.figures import boiling, campaign, single_phase, transfer, trip
 from chfrig.output.figures.campaign import chf_against
-from chfrig.output.figures.chart import Chart, Wishes
+from chfrig.output.figures.chart import Chart, FigureOptions
 from chfrig.output.figures.single_phase import against_theory
 from chfrig.output.figures.trials import PlottedTrial
 
 
 class Recipe(NamedTuple):
     shows: str
-    chart: Callable[[Sequence[PlottedTrial], Wishes], Chart]  # or it raises NothingToDraw
+    chart: Callable[[Sequence[PlottedTrial], FigureOptions], Chart]  # or it raises NothingToDraw
 
 
 # fmt: off

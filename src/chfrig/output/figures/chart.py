@@ -115,7 +115,7 @@ BARRED = ("measured", "falling")
 
 
 @dataclass(frozen=True)
-class Wishes:
+class FigureOptions:
     """What the user may choose of a figure's contents."""
 
     units: Mapping[str, str] = field(default_factory=dict)  # by kind

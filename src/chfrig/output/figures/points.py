@@ -4,12 +4,12 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import TypeVar
 
 from chfrig.boiling import Measured
-from chfrig.output.figures.chart import Look, NothingToDraw, Scale, Series, Spot, Wishes
+from chfrig.output.figures.chart import FigureOptions, Look, NothingToDraw, Scale, Series, Spot
 from chfrig.output.figures.marks import shortened
 from chfrig.output.figures.trials import PlottedTrial
 from chfrig.output.landmarks import falling_branches
 from chfrig.output.quantities import QUANTITIES, Value
-from chfrig.rig.results import Reduction
+from chfrig.rig.results.points import Reduction
 
 Reading = Callable[[PlottedTrial, Reduction, str], Value]  # of a point, at a wall
 T = TypeVar("T")
@@ -29,8 +29,8 @@ def quantity(key: str) -> Reading:
     return lambda _, reduction, wall: listed.of(reduction, wall)
 
 
-def heat_flux(wishes: Wishes) -> Reading:
-    return quantity(f"{wishes.basis}_flux")
+def heat_flux(options: FigureOptions) -> Reading:
+    return quantity(f"{options.basis}_flux")
 
 
 def spots_of(
@@ -85,32 +85,32 @@ def branches(
 
 
 def curves(
-    labelled: dict[str, PlottedTrial], wishes: Wishes, x: Reading, y: Reading, up: Scale
+    labelled: dict[str, PlottedTrial], options: FigureOptions, x: Reading, y: Reading, up: Scale
 ) -> list[Series]:
     """Of a quantity that every wall has: one test shows several walls, and several tests one each."""
     series: list[Series] = []
     alone, pen = len(labelled) == 1, 0
     for label, trial in labelled.items():
-        walls = shown_walls(trial, wishes, alone)
+        walls = shown_walls(trial, options, alone)
         for wall in walls:
-            named = [label, shortened(wall) if alone or len(wishes.walls) > 1 else ""]
-            look: Look = "measured" if wishes.walls or wall == trial.wall else "behind"
+            named = [label, shortened(wall) if alone or len(options.walls) > 1 else ""]
+            look: Look = "measured" if options.walls or wall == trial.wall else "behind"
             series += branches(trial, wall, x, y, ", ".join(filter(None, named)), pen, up, look)
             pen += 1
     return series
 
 
-def shown_walls(trial: PlottedTrial, wishes: Wishes, alone: bool) -> list[str]:
+def shown_walls(trial: PlottedTrial, options: FigureOptions, alone: bool) -> list[str]:
     walls = [channel.name for channel in trial.run.setup.plan.channels if channel.role == "wall"]
-    if wishes.walls:
-        return [wall for wall in dict.fromkeys(wishes.walls) if wall in walls]
+    if options.walls:
+        return [wall for wall in dict.fromkeys(options.walls) if wall in walls]
     others = [wall for wall in walls if wall != trial.wall]
     return [trial.wall, *(spread(others, MOST_WALLS - 1) if alone else ())]
 
 
-def walls_in_words(trials: Sequence[PlottedTrial], wishes: Wishes) -> str:
-    if wishes.walls:
-        return f"At {', '.join(wishes.walls)}."
+def walls_in_words(trials: Sequence[PlottedTrial], options: FigureOptions) -> str:
+    if options.walls:
+        return f"At {', '.join(options.walls)}."
     walls = ", ".join(dict.fromkeys(trial.wall for trial in trials))
     if len(trials) > 1:
         return f"Each test is shown at the wall that tripped, or else at its outlet ({walls})."

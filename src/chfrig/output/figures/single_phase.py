@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from chfrig.output.figures.chart import Chart, NothingToDraw, Scale, Series, Wishes
+from chfrig.output.figures.chart import Chart, FigureOptions, NothingToDraw, Scale, Series
 from chfrig.output.figures.points import quantity, spots_of
 from chfrig.output.figures.trials import PlottedTrial, grouped
 
@@ -13,8 +13,8 @@ FRICTION = Scale(
 NUSSELT = Scale("nusselt", "Nusselt number", "number", "", from_zero=True)
 
 
-def against_theory(up: Scale, trials: Sequence[PlottedTrial], wishes: Wishes) -> Chart:
-    groups, heading = grouped(trials, (), wishes)
+def against_theory(up: Scale, trials: Sequence[PlottedTrial], options: FigureOptions) -> Chart:
+    groups, heading = grouped(trials, (), options)
     x, series = quantity("reynolds"), list[Series]()
     for pen, (label, group) in enumerate(groups.items()):
         measured, theory = (
@@ -36,4 +36,4 @@ def against_theory(up: Scale, trials: Sequence[PlottedTrial], wishes: Wishes) ->
             f"it needs a steady point at which a flow stays liquid{drop}. Begin with smaller steps."
         )
     caption = f"{up.label} at the points that did not boil, with theory at each point's conditions."
-    return Chart(REYNOLDS, series, heading, caption, wishes.coverage)
+    return Chart(REYNOLDS, series, heading, caption, options.coverage)

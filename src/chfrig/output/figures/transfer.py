@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from chfrig.boiling import Measured
 from chfrig.output.figures.boiling import WALL
-from chfrig.output.figures.chart import Chart, NothingToDraw, Scale, Series, Spot, Wishes
+from chfrig.output.figures.chart import Chart, FigureOptions, NothingToDraw, Scale, Series, Spot
 from chfrig.output.figures.points import (
     Reading,
     branches,
@@ -18,7 +18,7 @@ from chfrig.output.figures.points import (
 )
 from chfrig.output.figures.trials import PlottedTrial, each_apart
 from chfrig.output.quantities import HTC
-from chfrig.rig.results import Reduction, measured_role
+from chfrig.rig.results.points import Reduction, measured_role
 
 POSITION = Scale("position", "Position along the channel", "length", "mm", from_zero=True)
 COEFFICIENT = Scale(HTC, "Heat-transfer coefficient", HTC, "kW/(m²·K)", from_zero=True)
@@ -32,7 +32,7 @@ UNREDUCED = (
 )
 
 
-def wall_profile(trials: Sequence[PlottedTrial], wishes: Wishes) -> Chart:
+def wall_profile(trials: Sequence[PlottedTrial], options: FigureOptions) -> Chart:
     """One test at several heat fluxes, or several tests each at its highest."""
     _need_flow(trials, "channel")
     trials = [replace(t, reductions=[r for r in t.reductions if _shows(t, r)]) for t in trials]
@@ -40,8 +40,8 @@ def wall_profile(trials: Sequence[PlottedTrial], wishes: Wishes) -> Chart:
         raise NothingToDraw(
             "it needs steady points, and two walls with a `position` in the rig file."
         )
-    labelled, heading = each_apart(trials, wishes)
-    up, series = wishes.scale(WALL), list[Series]()
+    labelled, heading = each_apart(trials, options)
+    up, series = options.scale(WALL), list[Series]()
     for label, trial in labelled.items():
         top = trial.chf or max(trial.reductions, key=lambda each: each.flux.value)
         for each in [top] if len(trials) > 1 else spread(_climb(trial, top), MOST_FLUXES)[::-1]:
@@ -50,17 +50,17 @@ def wall_profile(trials: Sequence[PlottedTrial], wishes: Wishes) -> Chart:
                 for wall, at in _places(trial).items()
                 if wall in each.walls
             ]
-            flux = heat_flux(wishes)(trial, each, trial.wall)
+            flux = heat_flux(options)(trial, each, trial.wall)
             words = (
-                wishes.text(flux.value, "heat_flux", "W/cm²") if isinstance(flux, Measured) else ""
+                options.text(flux.value, "heat_flux", "W/cm²") if isinstance(flux, Measured) else ""
             )
             at_chf = each is trial.chf and not trial.interpolated
             name = ", ".join(filter(None, (label, words))) + " (CHF)" * at_chf
             series += [Series(name, "measured", len(series), spots, up)] * bool(spots)
-    caption = f"The wetted surface along the channel. Heat fluxes are on the {wishes.basis} area."
+    caption = f"The wetted surface along the channel. Heat fluxes are on the {options.basis} area."
     if len(trials) > 1:
         caption += " Each test is at the steady point that gave its CHF, or else at its highest."
-    return Chart(wishes.scale(POSITION), series, heading, caption, wishes.coverage)
+    return Chart(options.scale(POSITION), series, heading, caption, options.coverage)
 
 
 def _shows(trial: PlottedTrial, point: Reduction) -> bool:
@@ -68,20 +68,20 @@ def _shows(trial: PlottedTrial, point: Reduction) -> bool:
     return point is trial.chf or any(wall in point.walls for wall in _places(trial))
 
 
-def coefficient_against_quality(trials: Sequence[PlottedTrial], wishes: Wishes) -> Chart:
+def coefficient_against_quality(trials: Sequence[PlottedTrial], options: FigureOptions) -> Chart:
     _need_flow(trials, "quality")
-    return _coefficient(trials, wishes, LOCAL_QUALITY, quantity("quality"))
+    return _coefficient(trials, options, LOCAL_QUALITY, quantity("quality"))
 
 
-def coefficient_against_flux(trials: Sequence[PlottedTrial], wishes: Wishes) -> Chart:
-    return _coefficient(trials, wishes, wishes.flux(), heat_flux(wishes))
+def coefficient_against_flux(trials: Sequence[PlottedTrial], options: FigureOptions) -> Chart:
+    return _coefficient(trials, options, options.flux(), heat_flux(options))
 
 
-def inlet_temperature(trials: Sequence[PlottedTrial], wishes: Wishes) -> Chart:
+def inlet_temperature(trials: Sequence[PlottedTrial], options: FigureOptions) -> Chart:
     _need_flow(trials, "inlet")
     return _against_flux(
         trials,
-        wishes,
+        options,
         INLET,
         # As read: the reduction keeps the value from before backflow, which this is to show.
         lambda trial, each, _: measured_role(trial.run.setup, each.point, "inlet_temperature"),
@@ -90,11 +90,11 @@ def inlet_temperature(trials: Sequence[PlottedTrial], wishes: Wishes) -> Chart:
     )
 
 
-def pressure_drop(trials: Sequence[PlottedTrial], wishes: Wishes) -> Chart:
+def pressure_drop(trials: Sequence[PlottedTrial], options: FigureOptions) -> Chart:
     _need_flow(trials, "pressure drop")
     return _against_flux(
         trials,
-        wishes,
+        options,
         DROP,
         quantity("pressure_drop"),
         "The pressure drop between the rig's taps.",
@@ -103,21 +103,26 @@ def pressure_drop(trials: Sequence[PlottedTrial], wishes: Wishes) -> Chart:
 
 
 def _coefficient(
-    trials: Sequence[PlottedTrial], wishes: Wishes, across: Scale, x: Reading
+    trials: Sequence[PlottedTrial], options: FigureOptions, across: Scale, x: Reading
 ) -> Chart:
-    labelled, heading = each_apart(with_points(trials), wishes)
-    if not (series := curves(labelled, wishes, x, quantity(HTC), wishes.scale(COEFFICIENT))):
+    labelled, heading = each_apart(with_points(trials), options)
+    if not (series := curves(labelled, options, x, quantity(HTC), options.scale(COEFFICIENT))):
         raise NothingToDraw(UNREDUCED)
     caption = f"The local heat-transfer coefficient against {across.label.lower()}. "
-    caption += walls_in_words([*labelled.values()], wishes)
-    return Chart(wishes.scale(across), series, heading, caption, wishes.coverage)
+    caption += walls_in_words([*labelled.values()], options)
+    return Chart(options.scale(across), series, heading, caption, options.coverage)
 
 
 def _against_flux(
-    trials: Sequence[PlottedTrial], wishes: Wishes, up: Scale, y: Reading, caption: str, needs: str
+    trials: Sequence[PlottedTrial],
+    options: FigureOptions,
+    up: Scale,
+    y: Reading,
+    caption: str,
+    needs: str,
 ) -> Chart:
-    labelled, heading = each_apart(with_points(trials), wishes)
-    x, up = heat_flux(wishes), wishes.scale(up)
+    labelled, heading = each_apart(with_points(trials), options)
+    x, up = heat_flux(options), options.scale(up)
     series = [
         each
         for pen, (label, trial) in enumerate(labelled.items())
@@ -125,11 +130,11 @@ def _against_flux(
     ]
     if not series:
         raise NothingToDraw(f"it needs reduced steady points, and {needs}.")
-    return Chart(wishes.flux(), series, heading, caption, wishes.coverage)
+    return Chart(options.flux(), series, heading, caption, options.coverage)
 
 
 def _need_flow(trials: Sequence[PlottedTrial], what: str) -> None:
-    if all(trial.run.setup.section.is_pool for trial in trials):
+    if not any(trial.run.setup.section.has_flow for trial in trials):
         raise NothingToDraw(f"a pool has no {what}. Try boiling-curve or htc-flux.")
 
 

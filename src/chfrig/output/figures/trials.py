@@ -3,15 +3,16 @@
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from statistics import fmean
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from chfrig.analysis.stored_run import StoredRun
 from chfrig.boiling import PhysicsError, Prediction
-from chfrig.output.figures.chart import Origin, Wishes
+from chfrig.output.figures.chart import FigureOptions, Origin
 from chfrig.output.figures.marks import shortened
 from chfrig.protocols.plan import Conditions
 from chfrig.protocols.reasons import Flag
-from chfrig.rig.results import Reduction
+from chfrig.rig.results.points import Reduction
+from chfrig.rig.results.summary import Summary
 
 
 @dataclass(frozen=True)
@@ -22,7 +23,7 @@ class PlottedTrial:
     name: str  # of its run in a legend; runs with the same name are drawn as one
     synthetic: bool
     number: int  # from 1
-    summary: Mapping[str, Any]  # empty if it broke off
+    summary: Summary | None  # None if it broke off
     conditions: Conditions
     wall: str  # the one that tripped, or else an outlet
     reductions: Sequence[Reduction]
@@ -33,7 +34,7 @@ class PlottedTrial:
     @property
     def interpolated(self) -> bool:
         """Whether CHF lies between two steady points, and `chf` is only the one that met it."""
-        return self.summary.get("chf_basis") == "crossing"
+        return self.summary is not None and self.summary.chf_basis == "crossing"
 
     def origin(self, channel: str = "", flags: Sequence[str] = ()) -> Origin:
         path = str(self.run.reader.path)
@@ -85,12 +86,12 @@ def level_count(trials: Sequence[PlottedTrial], name: str) -> int:
     return len({*found} - {None}) + found.count(None)
 
 
-def grouped(trials: Sequence[PlottedTrial], by: Sequence[str], wishes: Wishes) -> Grouping:
+def grouped(trials: Sequence[PlottedTrial], by: Sequence[str], options: FigureOptions) -> Grouping:
     """By run and by these conditions, in rising order of each."""
     levels = [_levels(trials, name) for name in by]
     names = list(dict.fromkeys(trial.name for trial in trials))
     fluids = [_fluid(trial.run) for trial in trials]
-    pools = all(trial.run.setup.section.is_pool for trial in trials)
+    pools = not any(trial.run.setup.section.has_flow for trial in trials)
     columns = [[trial.name for trial in trials]]
     if not all(fluid in trial.name for fluid, trial in zip(fluids, trials, strict=True)):
         columns.append([shortened(fluid) for fluid in fluids])
@@ -99,7 +100,7 @@ def grouped(trials: Sequence[PlottedTrial], by: Sequence[str], wishes: Wishes) -
         words = "pool {}" if pools and name == "inlet" else held.words
         columns.append(
             [
-                "" if v is None else words.format(wishes.text(v, held.kind, held.unit))
+                "" if v is None else words.format(options.text(v, held.kind, held.unit))
                 for v in values
             ]
         )
@@ -119,10 +120,10 @@ def grouped(trials: Sequence[PlottedTrial], by: Sequence[str], wishes: Wishes) -
 
 
 def each_apart(
-    trials: Sequence[PlottedTrial], wishes: Wishes
+    trials: Sequence[PlottedTrial], options: FigureOptions
 ) -> tuple[dict[str, PlottedTrial], str]:
     """A label for every test, and the heading. Repeats get their numbers."""
-    groups, heading = grouped(trials, ("mass_flux", *ways(trials)), wishes)
+    groups, heading = grouped(trials, ("mass_flux", *ways(trials)), options)
     labelled = {}
     for label, group in groups.items():
         numbered = len({trial.number for trial in group}) == len(group)
@@ -163,7 +164,7 @@ def run_names(runs: Sequence[StoredRun]) -> list[str]:
 
 def _flags(trial: PlottedTrial) -> set[str]:
     on_points = (flag for each in trial.reductions for flag in each.point.flags)
-    return {*on_points, *trial.summary.get("flags", ())}
+    return {*on_points, *(trial.summary.flags if trial.summary else ())}
 
 
 def _fluid(run: StoredRun) -> str:

@@ -6,7 +6,15 @@ import numpy as np
 
 from chfrig.boiling import Measured
 from chfrig.output.decimation import thinned
-from chfrig.output.figures.chart import Chart, Look, NothingToDraw, Scale, Series, Spot, Wishes
+from chfrig.output.figures.chart import (
+    Chart,
+    FigureOptions,
+    Look,
+    NothingToDraw,
+    Scale,
+    Series,
+    Spot,
+)
 from chfrig.output.figures.marks import MOST_NAMED, outline, shortened
 from chfrig.output.figures.trials import PlottedTrial, each_apart
 from chfrig.output.landmarks import around_trip
@@ -20,7 +28,7 @@ STRIPS = {
 }
 
 
-def trip_trace(trials: Sequence[PlottedTrial], wishes: Wishes) -> Chart:
+def trip_trace(trials: Sequence[PlottedTrial], options: FigureOptions) -> Chart:
     if all(trial.run.reader.meta.get("reduced_from") for trial in trials):
         raise NothingToDraw("data that `reduce` read have no cut. Try `replay --plot` on the log.")
     if len(trials) > 1:
@@ -31,19 +39,19 @@ def trip_trace(trials: Sequence[PlottedTrial], wishes: Wishes) -> Chart:
     series = [
         each
         for roles, scale in STRIPS.items()
-        for each in _strip(trial, roles, wishes, wishes.scale(scale), before, after)
+        for each in _strip(trial, roles, options, options.scale(scale), before, after)
     ]
     if not any(each.look == "trace" for each in series):
         raise NothingToDraw(f"the run file holds no readings around the {moment}.")
-    across = wishes.scale(Scale("time", f"Time from the {moment}", "time", "s"))
+    across = options.scale(Scale("time", f"Time from the {moment}", "time", "s"))
     caption = f"Readings around the {moment}, as recorded."
-    return Chart(across, series, each_apart(trials, wishes)[1], caption, 0)
+    return Chart(across, series, each_apart(trials, options)[1], caption, 0)
 
 
 def _strip(
     trial: PlottedTrial,
     roles: Sequence[str],
-    wishes: Wishes,
+    options: FigureOptions,
     up: Scale,
     before: float,
     after: float,
@@ -53,7 +61,7 @@ def _strip(
         channel
         for channel in run.channels
         if channel.role in roles
-        and (channel.role != "wall" or channel.name in (wishes.walls or [channel.name]))
+        and (channel.role != "wall" or channel.name in (options.walls or [channel.name]))
     ]
     blocks = {
         source: run.between(source, start if run.groups[source][0].period else -np.inf, end)

@@ -4,16 +4,15 @@ import math
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 from chfrig.analysis.stored_run import Attempt, StoredRun, lost_result
 from chfrig.boiling import Prediction
-from chfrig.formats.units import CELSIUS
 from chfrig.output.figures.trials import PlottedTrial
 from chfrig.output.landmarks import predicted
 from chfrig.output.report.budget import Budget, budget
 from chfrig.protocols.plan import Conditions
-from chfrig.rig.results import Reduction
+from chfrig.rig.results.points import Reduction
+from chfrig.rig.results.summary import Summary
 
 
 @dataclass(frozen=True)
@@ -34,8 +33,8 @@ class Chapter:
     damaged: bool  # it had a result, which cannot be given
 
     @property
-    def summary(self) -> Mapping[str, Any]:
-        return self.attempt.summary or {}
+    def summary(self) -> Summary | None:
+        return self.attempt.summary
 
     @property
     def no_outcome(self) -> str:
@@ -75,7 +74,7 @@ def chapters(run: StoredRun) -> list[Chapter]:
         again = f", attempt {seen[test]}" if tries[test] > 1 else ""
         reductions = run.reduced(attempt)
         chf = next((r for r in reductions if result and r.point.time == result.point_time), None)
-        conditions = _measured(summary) if summary else run.recorded_setup.plan.tests[test]
+        conditions = summary.conditions if summary else run.recorded_setup.plan.tests[test]
         tripped = [w.name for w in setup.plan.walls if chf and result and w.name == result.channel]
         since = points[-1].time if points else start
         synthetic = run.is_synthetic(attempt)
@@ -89,25 +88,16 @@ def chapters(run: StoredRun) -> list[Chapter]:
             reductions=reductions,
             chf=chf,
             budget=budget(setup, chf, summary) if chf and summary else None,
-            predictions=predicted(setup, conditions, (summary or {}).get("inlet_quality"))
+            predictions=predicted(setup, conditions, summary.inlet_quality if summary else None)
             if chf
             else {},
             end=result.ended if result else _last_reading(run, since),
-            pool=setup.section.is_pool,
+            pool=not setup.section.has_flow,
             synthetic=synthetic,
             damaged=not summary if result else lost_result(attempt, run.reader.damage),
         )
         found.append(chapter)
     return found
-
-
-def _measured(summary: Mapping[str, Any]) -> Conditions:
-    inlet = summary["inlet_temperature_c"]
-    return Conditions(
-        summary["mass_flux_kg_m2_s"],
-        None if inlet is None else inlet + CELSIUS,
-        summary["outlet_pressure_pa"],
-    )
 
 
 def _last_reading(run: StoredRun, since: float) -> float:

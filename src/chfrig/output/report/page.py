@@ -10,7 +10,6 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from chfrig.analysis.stored_run import StoredRun
 from chfrig.errors import InputError, count
-from chfrig.formats.units import CELSIUS
 from chfrig.output import wording
 from chfrig.output.report import provenance, tables
 from chfrig.output.report.chapters import Chapter, chapters
@@ -40,7 +39,7 @@ def write_report(run: StoredRun, out: Path, figures: Path | None = None) -> dict
         "emulated": run.reader.provenance.emulated,
         "warnings": run.warnings,
         "tests": [
-            {**c.summary, "uncertainty_budget_w_m2": c.budget and c.budget._asdict()}
+            {**c.summary.to_json(), "uncertainty_budget_w_m2": c.budget and c.budget._asdict()}
             for c in standing
             if c.summary
         ],
@@ -75,7 +74,7 @@ def _render(
 
 def _tally(standing: Sequence[Chapter], planned: int) -> str:
     counts = Counter(
-        wording.OUTCOMES[c.summary["outcome"]] if c.summary else c.no_outcome for c in standing
+        wording.OUTCOMES[c.summary.outcome] if c.summary else c.no_outcome for c in standing
     )
     counts["not begun"] = planned - len(standing)
     parts = ", ".join(f"{count} {name}" for name, count in counts.items() if count)
@@ -88,16 +87,8 @@ def _headline(chapter: Chapter) -> str:
 
 
 def _where(chapter: Chapter) -> str:
-    flux, inlet, pressure = chapter.conditions
-    return wording.conditions(
-        {
-            "mass_flux_kg_m2_s": flux,
-            "inlet_temperature_c": inlet and inlet - CELSIUS,
-            "outlet_pressure_pa": pressure,
-            "inlet_quality": chapter.summary.get("inlet_quality"),
-            "pool": chapter.pool,
-        }
-    )
+    quality = chapter.summary.inlet_quality if chapter.summary else None
+    return wording.conditions(chapter.conditions, quality, chapter.pool)
 
 
 def _remarks(chapter: Chapter) -> Iterator[str]:

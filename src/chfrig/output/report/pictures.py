@@ -8,7 +8,7 @@ from typing import NamedTuple
 from chfrig.analysis.stored_run import StoredRun
 from chfrig.output.figures.campaign import MASS_FLUX, held_along
 from chfrig.output.figures.catalogue import FIGURES
-from chfrig.output.figures.chart import NothingToDraw, Wishes
+from chfrig.output.figures.chart import FigureOptions, NothingToDraw
 from chfrig.output.figures.drawing import draw
 from chfrig.output.figures.points import spread
 from chfrig.output.figures.style import FORMATS, rendered
@@ -45,7 +45,7 @@ class Gallery:
         if not (trials := [chapter.trial(self._run) for chapter in chapters if chapter.chf]):
             return
         if flowing := [trial for trial in trials if trial.conditions.mass_flux]:
-            series = grouped(flowing, held_along(MASS_FLUX, flowing), Wishes()).groups
+            series = grouped(flowing, held_along(MASS_FLUX, flowing), FigureOptions()).groups
             if len(series) > 1:
                 yield from self._picture("chf-mass-flux", flowing, "chf")
             for number, group in enumerate(series.values(), start=1):
@@ -83,7 +83,7 @@ class Gallery:
     ) -> Iterator[Picture]:
         """None, if the run lacks what the figure needs."""
         try:
-            chart = FIGURES[figure].chart(trials, Wishes())
+            chart = FIGURES[figure].chart(trials, FigureOptions())
         except NothingToDraw:
             return
         drawn = draw(chart, width)

@@ -11,8 +11,8 @@ from chfrig.output.report.tables import Grid, table
 from chfrig.output.wording import clock
 from chfrig.rig.config.setup import Setup
 from chfrig.rig.config.sources import Sources
+from chfrig.rig.results.unstated import unstated_uncertainties
 from chfrig.rig.run.section_notes import describe_section
-from chfrig.rig.unstated import unstated_uncertainties
 
 Line = tuple[str, str]
 UNITS = {"temperature": "°C", "pressure": "bar", "pressure_difference": "kPa", "mass_flow": "g/s"}
@@ -64,7 +64,7 @@ def settings(setup: Setup) -> Iterator[Line]:
     yield (
         "Tolerances",
         f"Pool temperature {kelvin}, pressure {pressure}."
-        if plan.section.is_pool
+        if not plan.section.has_flow
         else f"Mass flux {_percent(within.mass_flux)}, inlet {inlet}, outlet pressure {pressure}.",
     )
     yield "Degassing", f"{plan.degas_time / 60:g} min." if plan.degas_time else "None by chfrig."
@@ -74,7 +74,7 @@ def reduction(setup: Setup) -> Iterator[Line]:
     loss, keys = setup.heat_loss, setup.rig.test_section
     yield "Fluid", " ".join([f"{setup.fluid.name}.", *estimates(setup.fluid)])
     yield "Test section", " ".join([describe_section(setup), *setup.section.cautions()])
-    if not setup.section.is_pool:
+    if setup.section.has_flow:
         yield "Subcooling", "Saturation at the outlet's pressure, less the inlet's temperature."
     yield (
         "Heat loss",

@@ -13,7 +13,7 @@ from chfrig.output.wording import clock, doubts, flux, outcome, wall_chf
 from chfrig.protocols.journal import Event
 from chfrig.protocols.reasons import EventKind, Flag
 from chfrig.rig.config.setup import Setup
-from chfrig.rig.results import Reduction
+from chfrig.rig.results.points import Reduction
 
 TESTS_ACROSS = 9
 WITH_DOUBT = ("heat_flux", "temperature")  # the rest have theirs in an export
@@ -58,8 +58,8 @@ def single_phase(chapter: Chapter) -> Grid:
 def budgets(chapters: Sequence[Chapter]) -> Grid:
     rows = []
     for chapter in chapters:
-        if chapter.budget:
-            chf, total = chapter.summary["chf_w_m2"], math.hypot(*chapter.budget)
+        if chapter.budget and chapter.summary and (chf := chapter.summary.chf_w_m2):
+            total = math.hypot(*chapter.budget)
             parts = {
                 name.replace("_", " ").capitalize(): flux(part, chf / 10)
                 for name, part in chapter.budget._asdict().items()
@@ -84,7 +84,8 @@ def ratios(chapters: Sequence[Chapter]) -> Iterator[Grid]:
 
 def _ratio(chapter: Chapter, method: str) -> str:
     prediction = chapter.predictions[method]
-    ratio = f"{prediction.base_flux / chapter.summary['chf_w_m2']:.2f}"
+    assert chapter.summary and chapter.summary.chf_w_m2, "only a CHF has predictions"
+    ratio = f"{prediction.base_flux / chapter.summary.chf_w_m2:.2f}"
     return ratio if prediction.in_range else f"({ratio})"
 
 
@@ -128,27 +129,28 @@ def _number(chapter: Chapter) -> str:
 
 def _result(chapter: Chapter) -> Row:
     summary, (mass_flux, inlet, pressure) = chapter.summary, chapter.conditions
-    chf, bracket = summary.get("chf_w_m2"), summary.get("bracket_w_m2")
-    on_wall = summary.get("wall_chf_w_m2")
-    return {
+    row = {
         "Test": _number(chapter),
         "Outcome": outcome(summary) if summary else chapter.no_outcome,
         "G\nkg/(m²·s)": _fixed(mass_flux, 0),
         "Pool\n°C" if chapter.pool else "Inlet\n°C": _fixed(inlet and inlet - CELSIUS, 1),
-        "Inlet\nquality": _fixed(summary.get("inlet_quality"), 3),
+        "Inlet\nquality": _fixed(summary.inlet_quality if summary else None, 3),
         "Pressure\nbar" if chapter.pool else "Outlet\nbar": _fixed(pressure and pressure / 1e5, 3),
-        "Subcooling\nK" if chapter.pool else "Subcooling at\noutlet p., K": _fixed(
-            summary.get("inlet_subcooling_k"), 1
-        ),
-        "CHF\nW/cm²": _flux(Measured(chf, summary["uncertainty_w_m2"])) if chf else None,
+    }
+    if summary is None:
+        return row
+    chf, bracket, on_wall = summary.chf_w_m2, summary.bracket_w_m2, summary.wall_chf_w_m2
+    subcooling = "Subcooling\nK" if chapter.pool else "Subcooling at\noutlet p., K"
+    confirmed = None if summary.confirmed is None else "yes" if summary.confirmed else "no"
+    return row | {
+        subcooling: _fixed(summary.inlet_subcooling_k, 1),
+        "CHF\nW/cm²": _flux(Measured(chf, summary.uncertainty_w_m2 or 0.0)) if chf else None,
         "Bracket\nW/cm²": bracket and "–".join(flux(end, bracket[1]) for end in bracket),
         "Wall CHF\nW/cm²": wall_chf(summary) if on_wall and not chapter.pool else None,
-        "Outlet\nquality": _fixed(summary.get("outlet_quality"), 3),
-        "Approaches": (number := summary.get("approaches")) and str(number),
-        "Confirmed": {True: "yes", False: "no"}.get(summary["confirmed"])
-        if chf and "confirmed" in summary
-        else None,
-        "Flags": ", ".join(doubts(summary)) if summary else None,
+        "Outlet\nquality": _fixed(summary.outlet_quality, 3),
+        "Approaches": str(summary.approaches) if summary.approaches else None,
+        "Confirmed": confirmed if chf else None,
+        "Flags": ", ".join(doubts(summary)),
     }
 
 

@@ -101,7 +101,9 @@ class Curve:
             flags += self.inlet.add(now, inlet, unsteadiness.late_inlet, span, self.boiling)
         else:
             self.inlet.follow(now, inlet)
-            if plan.section.is_pool and loop.off_target(stats):  # the heater has warmed the pool
+            if not plan.section.has_flow and loop.off_target(
+                stats
+            ):  # the heater has warmed the pool
                 flags += [Flag.OFF_TARGET] * (Flag.OFF_TARGET not in flags)
         if Flag.INLET_WARMED in flags and Flag.BACKFLOW not in flags and loop.off_target(stats):
             flags += [Flag.OFF_TARGET] * (Flag.OFF_TARGET not in flags)

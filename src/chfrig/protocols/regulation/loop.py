@@ -111,7 +111,7 @@ class Loop:
 
     def can_flow_back(self, stats: Mapping[str, Stats]) -> bool:
         """A pool has no inlet, and one that boils only follows its own pressure."""
-        return not (self._plan.section.is_pool or self.inlet_quality(stats) > 0)
+        return self._plan.section.has_flow and not self.inlet_quality(stats) > 0
 
     def _balance(self, pressure: float, flow: float, inlet: float, power: float) -> float:
         if not (pressure > 0 and flow > 0 and inlet > 0):
@@ -185,7 +185,7 @@ class Loop:
             return self._preheater_prompt(channel)
         if channel not in self._channels.values():
             return Prompt("reading", f"Enter the reading of {channel.name}.", channel.name)
-        target, pool = self.targets[channel.role], self._plan.section.is_pool
+        target, pool = self.targets[channel.role], not self._plan.section.has_flow
         if target is None:
             wanted = "Start the flow" if channel.role == "mass_flow" else f"Raise {channel.name}"
         elif channel.role == "mass_flow":

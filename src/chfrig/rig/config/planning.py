@@ -49,7 +49,7 @@ def make_plan(
     if steady.timeout < steady.window:
         raise KeyProblem("steady.timeout", "this must be at least as long as the window.")
     gauged = any(channel.role == "outlet_pressure" for channel in channels)
-    open_to = rig.rig.atmosphere if section.is_pool and not gauged else None
+    open_to = rig.rig.atmosphere if section.has_liquid_level and not gauged else None
     plan = Plan(
         section=section,
         fluid=fluid,
@@ -208,7 +208,7 @@ def _outlets(rig: RigFile, section: Section, channels: tuple[Channel, ...]) -> t
         return min(mates or [name], key=depths.__getitem__)
 
     placed = {n: section.travel(at) for n in walls if (at := rig.channels[n].position) is not None}
-    if section.is_pool:
+    if not section.has_flow:
         found = [n for n in walls if rig.channels[n].rake or depths[n] == min(depths.values())]
     elif placed:
         found = [name for name, travel in placed.items() if travel >= 0.97 * max(placed.values())]

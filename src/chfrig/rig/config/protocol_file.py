@@ -198,7 +198,7 @@ def list_tests(
             _choose(pair, row, table) or _choose(pair, protocol.conditions, "conditions")
             for pair in ALTERNATIVES
         ]
-        if section.is_pool and chosen[0]:
+        if not section.has_flow and chosen[0]:
             raise KeyProblem(f"{table}.{chosen[0][0][0]}", "a pool has no flow. Remove this.")
         if protocol.conditions.inlet_quality and chosen[1]:
             problem = "give either this or inlet_quality, not both."

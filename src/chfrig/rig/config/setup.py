@@ -88,7 +88,7 @@ def load_setup(rig: str | Path, protocol: str | Path | None = None) -> Setup:
 
 def load_unheated(rig: str | Path, protocol: str | Path | None = None) -> Setup:
     """For a command that runs no test: without a protocol, no actuator needs a target."""
-    return build_setup(replace(read_sources(rig, protocol), monitoring=protocol is None))
+    return build_setup(read_sources(rig, protocol).for_tests(protocol is not None))
 
 
 def build_setup(sources: Sources) -> Setup:
@@ -226,7 +226,7 @@ def _measured(
             )
             if reader := readers.get(tap.name):
                 beyond = (tap.position or 0) > section.heated_length * (1 + 1e-9)
-                if tap.role == "wall" and beyond and not section.is_pool:
+                if tap.role == "wall" and beyond and section.has_flow:
                     raise reader.problem("position", "this lies beyond test_section.heated_length.")
                 channel = replace(channel, span=reader.span(tap.sensor))
                 channel = _guarded(channel, reader, tap.role in needed)

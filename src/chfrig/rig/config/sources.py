@@ -36,6 +36,10 @@ class Sources:
     def stored(cls, fields: dict[str, Any]) -> "Sources":
         return replace(cls(**fields), edition=fields.get("edition", 1))
 
+    def for_tests(self, wanted: bool) -> "Sources":
+        """Without tests the rig is only monitored, so no actuator needs a target."""
+        return replace(self, monitoring=not wanted)
+
     def cautions(self) -> list[str]:
         """What a run should say of the files themselves."""
         lines = (line.strip() for line in self.protocol.splitlines())

@@ -173,7 +173,7 @@ class Bench(Runner):
         if not self._is_idle or self._is_leaving:
             raise InputError("a test is running already")
         self._check_fit_to_heat()
-        sources, begun = replace(self.setup.sources, monitoring=False), self._bench.begun
+        sources, begun = self.setup.sources.for_tests(True), self._bench.begun
         if begun and instruction.protocol not in (None, sources.protocol):
             raise InputError("this run has its protocol already. End it, and start another")
         if instruction.protocol is not None and not begun:

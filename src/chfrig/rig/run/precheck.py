@@ -76,7 +76,7 @@ def before_preheating(setup: Setup, instruments: Instruments | None) -> list[str
     asked = []
     if instruments is not None and "preheater" not in _covered(setup, instruments):
         asked.append(NO_WATCHDOG.format("preheater"))
-    if setup.section.is_pool:
+    if setup.section.has_liquid_level:
         asked.append("Nothing measures the pool's level. Is its own heater under the liquid?")
     elif not setup.plan.channel("mass_flow"):
         asked.append(
@@ -138,10 +138,10 @@ def _unprotected(setup: Setup) -> Iterator[str]:
             and (keys.trip_above or keys.trip_below)
         ):
             yield f"The trip limits of {name} CUT NOTHING, since it has protective = false."
-    if not plan.section.is_pool:
+    if plan.section.has_flow:
         yield from _unmetered(plan.channel("mass_flow"))
     pressure = plan.channel("outlet_pressure")
-    is_open = plan.section.is_pool and not pressure
+    is_open = plan.section.has_liquid_level and not pressure
     is_open &= all(test.outlet_pressure == setup.rig.rig.atmosphere for test in plan.tests)
     if not (
         is_open or any("pressure" in c.role and c.trip_above is not None for c in plan.channels)
@@ -174,18 +174,18 @@ def _doubtful(setup: Setup) -> Iterator[str]:
 def _predicted(setup: Setup) -> Iterator[str]:
     """What physics has to say of the test at the lowest flow."""
     section, fluid, steps = setup.section, setup.fluid, setup.plan.steps
-    pool, quality = section.is_pool, setup.plan.inlet_quality or 0.0
+    quality = setup.plan.inlet_quality or 0.0
     stated = sorted(
         (g or 0.0, t or fluid.saturation_temperature(p), p)
         for g, t, p in setup.plan.tests
-        if p and (pool or (g and (t or quality)))
+        if p and section.is_described_by(g, t or quality, p)
     )
     if not stated:
         return
     found = predict(section, fluid, *stated[0], quality)
     found.pop("kim-mudawar", None)  # it gives where dryout begins, which is short of CHF
     likely = median(each.base_flux for each in found.values())
-    times, word = (3, "three") if pool else (6, "six")
+    times, word = (6, "six") if section.has_flow else (3, "three")
     if steps.first > likely / times:
         yield (
             f"The first step is {steps.first / 1e4:.3g} W/cm². Correlations put CHF near "

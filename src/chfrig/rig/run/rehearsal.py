@@ -18,13 +18,13 @@ from chfrig.protocols.engine.engine import Engine
 from chfrig.protocols.journal import Event
 from chfrig.protocols.reasons import EventKind, Flag, Reason
 from chfrig.rig.config.setup import Setup
+from chfrig.rig.results.summary import Summary
 from chfrig.rig.run.precheck import cautions
 from chfrig.rig.run.run_log import Observer, RunLog
 from chfrig.rig.run.runner import Runner
 from chfrig.rig.virtual.clock import Simulated
 from chfrig.rig.virtual.simulation import DISTURBANCE_NAMES, FAULT_NAMES, BuiltIn, simulated_link
 
-Summary = dict[str, Any]
 CHF_SCALES = (0.7, 1.3)
 MASS_RANGE = 3.0  # thermal masses run from a third of the simulator's own to three times it
 DISTURBANCES_A_RUN = 2
@@ -43,8 +43,20 @@ TROUBLES: dict[str, str] = {
 }
 
 
-def simulate(setup: Setup, options: Simulated, observers: Sequence[Observer] = ()) -> list[Summary]:
-    """Each test's summary, with what only the simulator knows of the run as a whole."""
+class Rehearsed(Summary):
+    """A test's summary, with what only the simulator knows of the run as a whole."""
+
+    true_peak_wall_c: float
+    heater_off: bool
+    chf_swing: float  # the share by which lasting disturbances can lower its CHF
+    without_truth: float  # what stands for the hidden CHF where none is given
+    run_duration_s: float
+    first_cut_s: float
+
+
+def simulate(
+    setup: Setup, options: Simulated, observers: Sequence[Observer] = ()
+) -> list[Rehearsed]:
     engine = Engine(setup.plan)
     link = simulated_link(setup, options, engine.run.conditions)
     cuts: list[float] = []
@@ -68,17 +80,17 @@ def simulate(setup: Setup, options: Simulated, observers: Sequence[Observer] = (
         model.advance(model.time + 1)
         known = {
             "true_peak_wall_c": model.peak_wall - CELSIUS,
-            "heater_off": model.power == 0,
-            "chf_swing": model.lasting_chf_swing,
+            "heater_off": model.heaters.power == 0,
+            "chf_swing": model.conditions.lasting_chf_swing,
             "without_truth": math.inf,  # it has no CHF at those conditions
         }
     known |= {"run_duration_s": link.now, "first_cut_s": cuts[0] - finished[0].result.started}
-    return [each.summary | known for each in finished]
+    return [Rehearsed(**each.summary.to_json() | known) for each in finished]
 
 
 def simulate_many(
     cases: Sequence[tuple[Setup, Simulated]], progress: Callable[[], object] = bool
-) -> Iterator[list[Summary]]:
+) -> Iterator[list[Rehearsed]]:
     workers = min(os.cpu_count() or 1, len(cases), 60)
     if not workers:
         return
@@ -128,30 +140,30 @@ def rehearse(
     faults = faults_for(setup)
     struck = []
     for n, fault in enumerate(faults):
-        moment = chance.uniform(0.05, 0.85) * campaigns[n % runs][0]["first_cut_s"]
+        moment = chance.uniform(0.05, 0.85) * campaigns[n % runs][0].first_cut_s
         struck.append(replace(varied[n % runs], faults=[f"{fault}@{moment}"]))
     endings = simulate_many([(one_test, each) for each in struck], progress)
     faulted = {fault: test for fault, (test,) in zip(faults, endings, strict=True)}
     tests = [test for campaign in campaigns for test in campaign]
-    brackets = [100 * (b[1] / b[0] - 1) for test in tests if (b := test["bracket_w_m2"]) and b[0]]
-    peaks = [test["true_peak_wall_c"] for test in (*tests, *faulted.values())]
+    brackets = [100 * (b[1] / b[0] - 1) for test in tests if (b := test.bracket_w_m2) and b[0]]
+    peaks = [test.true_peak_wall_c for test in (*tests, *faulted.values())]
     missed = [
         name
         for name, test in faulted.items()
-        if (test["outcome"] == "fault" or Flag.INTERRUPTED in test["flags"]) == (name == "spike")
+        if (test.outcome == "fault" or Flag.INTERRUPTED in test.flags) == (name == "spike")
     ]
     return {
         "runs": runs,
         "disturbed": disturbed,
-        "outcomes": dict(Counter(f"{test['outcome']}: {test['reason']}" for test in tests)),
-        "duration_s": _spread([campaign[0]["run_duration_s"] for campaign in campaigns]),
-        "steps": _spread([test["steps"] for test in tests]),
-        "approaches": _spread([test["approaches"] for test in tests]),
-        "confirmed": sum(test["confirmed"] for test in tests),
+        "outcomes": dict(Counter(f"{test.outcome}: {test.reason}" for test in tests)),
+        "duration_s": _spread([campaign[0].run_duration_s for campaign in campaigns]),
+        "steps": _spread([test.steps for test in tests]),
+        "approaches": _spread([test.approaches or 1 for test in tests]),
+        "confirmed": sum(bool(test.confirmed) for test in tests),
         "bracket_percent": _spread(brackets),
         "peak_wall_c": _spread(peaks),
         "false_trips": sum(map(is_false_trip, tests)),
-        "faults": {name: test["outcome"] for name, test in faulted.items()},
+        "faults": {name: test.outcome for name, test in faulted.items()},
         "warnings": [*_dangers(setup, tests, max(peaks), missed, safe_below), *cautions(setup, {})],
     }
 
@@ -159,7 +171,7 @@ def rehearse(
 def faults_for(setup: Setup) -> Sequence[str]:
     """A lab's own plant makes its own. A pool has no pump, and an open one no overpressure."""
     absent = []
-    if setup.section.is_pool:
+    if not setup.section.has_flow:
         absent = (
             ["pump-stop"]
             if setup.plan.channel("outlet_pressure")
@@ -181,13 +193,13 @@ def _disturbed(runs: list[Simulated], chance: random.Random) -> list[Simulated]:
     ]
 
 
-def is_false_trip(test: Summary) -> bool:
+def is_false_trip(test: Rehearsed) -> bool:
     """A fault when none was injected, or a CHF well short of the hidden one."""
-    if test["outcome"] != "chf":
-        return bool(test["outcome"] == "fault")
-    reach = GRADIENT_REACH if test["reason"] == Reason.GRADIENT else 0.999
-    lowest = (1 - test["chf_swing"]) * (test["true_chf_w_m2"] or test["without_truth"])
-    return bool(test["bracket_w_m2"][1] < reach * lowest)
+    if test.outcome != "chf" or not test.bracket_w_m2:
+        return test.outcome == "fault"
+    reach = GRADIENT_REACH if test.reason == Reason.GRADIENT else 0.999
+    lowest = (1 - test.chf_swing) * (test.true_chf_w_m2 or test.without_truth)
+    return test.bracket_w_m2[1] < reach * lowest
 
 
 def _spread(values: list[float]) -> dict[str, float] | None:
@@ -195,7 +207,7 @@ def _spread(values: list[float]) -> dict[str, float] | None:
 
 
 def _dangers(
-    setup: Setup, tests: list[Summary], peak: float, missed: list[str], safe_below: float | None
+    setup: Setup, tests: list[Rehearsed], peak: float, missed: list[str], safe_below: float | None
 ) -> Iterator[str]:
     limits = [wall.trip_above for wall in setup.plan.walls if wall.trip_above]
     limit = (safe_below or max(limits, default=USUAL_SAFE_WALL)) - CELSIUS
@@ -204,7 +216,7 @@ def _dangers(
             f"DANGER: the wall reached {peak:.0f} °C, above {limit:.0f} °C. Take smaller steps, scan "
             "faster, lower chf.excursion, or switch the gradient criterion on."
         )
-    seen = Counter(mark for test in tests for mark in {test["reason"], *test["flags"]})
+    seen = Counter[str](mark for test in tests for mark in {test.reason, *test.flags})
     seen[FALSE_TRIP] = sum(map(is_false_trip, tests))
     yield from (text.format(seen[mark]) for mark, text in TROUBLES.items() if seen[mark])
     if missed:

@@ -1,7 +1,7 @@
 """Going on with a stored campaign: by which files, and with whose consent."""
 
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path, PureWindowsPath
@@ -27,16 +27,10 @@ def resumed(
     rig: str | None = None,
     agrees: Callable[[str], bool] = lambda question: False,
     attended: bool = False,
-    in_words: Callable[[Mapping[str, Any]], object] = dict,
 ) -> Session:
-    """Nothing that the file names is imported or run unless the user `agrees`, or says `yes`.
-
-    Each stored summary is put `in_words` now, so that a damaged one fails before the run does.
-    """
+    """Nothing that the file names is imported or run unless the user `agrees`, or says `yes`."""
     with RunReader(path) as run:
         _refuse_damage(run)
-        for _, summary in run.results():
-            in_words(summary)
         stored, simulated, start = run.latest_sources, None, run.last_time() + 1
         if table := run.meta.get("reduced_from"):
             raise InputError(

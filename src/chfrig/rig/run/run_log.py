@@ -7,7 +7,8 @@ from collections.abc import Callable, Iterable, Sequence
 from chfrig.protocols.journal import Event, Interim, Point, Record, Result, State
 from chfrig.protocols.reasons import EventKind
 from chfrig.rig.config.setup import Setup
-from chfrig.rig.results import heat_loss, summarise
+from chfrig.rig.results.points import heat_loss
+from chfrig.rig.results.summarising import summarise
 from chfrig.rig.runfile.recorder import Recorder
 from chfrig.rig.runfile.writer import Finished, Item, SoFar
 
@@ -79,9 +80,9 @@ class RunLog:
     def _summed_up(self, setup: Setup, result: Result) -> Finished:
         summary = summarise(setup, result, self._points)
         if self._emulated:
-            summary["emulated"] = True
+            summary = summary.replace(emulated=True)
         if self.is_simulated:
-            summary["true_chf_w_m2"] = self._net_truth(setup, summary["chf_w_m2"])
+            summary = summary.replace(true_chf_w_m2=self._net_truth(setup, summary.chf_w_m2))
         return Finished(result, summary)
 
     def _net_truth(self, setup: Setup, chf: float | None) -> float | None:

@@ -19,7 +19,7 @@ _WALLS: dict[HeatedWalls, str] = {
 
 def describe_section(setup: Setup) -> str:
     """All that heat fluxes and wall temperatures rest on, and which of it was left to a default."""
-    parts = _pool if setup.section.is_pool else _flow
+    parts = _flow if setup.section.has_flow else _pool
     return " ".join([*parts(setup), *_depths(setup)])
 
 
@@ -27,7 +27,7 @@ def section_cautions(setup: Setup) -> Iterator[str]:
     """Weak spots that come with this kind of section."""
     plan = setup.plan
     yield from plan.section.cautions()
-    if plan.section.is_pool:
+    if plan.section.has_liquid_level:
         yield "Nothing watches the pool's level: a surface that is uncovered would look like CHF."
     if (meter := plan.channel("preheater_power")) and "preheater" not in plan.loops:
         yield (

@@ -15,6 +15,7 @@ from chfrig.protocols.journal import Event, Point
 from chfrig.protocols.readings import Array, Block
 from chfrig.protocols.reasons import EventKind
 from chfrig.rig.config.sources import Sources
+from chfrig.rig.results.summary import Summary
 from chfrig.rig.runfile import format as run_format
 from chfrig.rig.runfile.checksums import MALFORMED, Row
 from chfrig.rig.runfile.damage import Damage
@@ -83,7 +84,7 @@ class RunReader:
         return self.read_provenance()
 
     def read_provenance(self) -> Provenance:
-        marked = [result.started for result, summary in self.results() if summary.get("emulated")]
+        marked = [result.started for result, summary in self.results() if summary.emulated]
         query = "SELECT DISTINCT time FROM events WHERE kind = ? AND text LIKE ?"
         resumes = self._db.unchecked(query, EventKind.OPERATOR, f"{RESUMED}%")
         openings = [row for (time,) in resumes for row in self._rows("events", "{time} = ?", time)]
@@ -155,7 +156,7 @@ class RunReader:
         """Every attempt at a test that came to an end, in order."""
         with self._refusing_damage():
             return [
-                Finished(run_format.result_from_json(result), json.loads(summary))
+                Finished(run_format.result_from_json(result), Summary(**json.loads(summary)))
                 for _, result, summary in self._rows("results")[skip:]
             ]
 

@@ -12,6 +12,7 @@ import numpy as np
 from chfrig.errors import InputError
 from chfrig.protocols.journal import Event, Point, Result
 from chfrig.protocols.readings import Block
+from chfrig.rig.results.summary import Summary
 from chfrig.rig.runfile.checksums import CHECKSUM_TABLES, SHAPES, checksum, listing_of
 from chfrig.rig.runfile.format import (
     PAGE_SIZES,
@@ -32,7 +33,7 @@ _UNLIST_RESULT = "DELETE FROM checksums WHERE in_table = 'results' AND name = ''
 
 class Finished(NamedTuple):
     result: Result
-    summary: dict[str, Any]
+    summary: Summary
 
 
 class Trace(NamedTuple):
@@ -161,8 +162,8 @@ class RunWriter:
             self._db.execute(_UNLIST_RESULT, (self._interim,))
             self._interim = None
             if finished := item.finished if isinstance(item, SoFar) else item:
-                result, summary = finished
-                row = self._add("results", result.test, result_to_json(result), json.dumps(summary))
+                result, summary = finished.result, json.dumps(finished.summary.to_json())
+                row = self._add("results", result.test, result_to_json(result), summary)
                 self._interim = row if result.interim else None
 
     def _add(self, table: str, *row: object) -> int:

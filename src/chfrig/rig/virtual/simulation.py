@@ -58,7 +58,7 @@ def loop_conditions(setup: Setup, conditions: Conditions) -> tuple[float, float,
     """Flow, inlet temperature and pressure, with something usual for what the protocol leaves open."""
     fluid, character = setup.fluid, character_of(setup.section)
     pressure = conditions.outlet_pressure
-    if pressure is None and setup.section.is_pool:
+    if pressure is None and setup.section.has_liquid_level:
         pressure = max(setup.rig.rig.atmosphere, 1.1 * fluid.pressure_range[0])
     if pressure is None:
         boils = max(303.15, (conditions.inlet_temperature or 0.0) + 10)

@@ -52,13 +52,13 @@ class LiveRig:
             rig, moment = self._rig, time.perf_counter()
             rig.advance((moment - self._began) * self._speed)
             yield rig
-            if (on := any(volts > 0 for volts, _ in rig.supplied)) != self.switched[-1][1]:
+            if (on := any(volts > 0 for volts, _ in rig.heaters.supplied)) != self.switched[-1][1]:
                 self.switched.append((moment, on))
 
     def supplied(self) -> list[tuple[float, float]]:
         """Each heater's volts and amps."""
         with self.now() as rig:
-            return list(rig.supplied)
+            return list(rig.heaters.supplied)
 
     def is_silent(self, instrument: str) -> bool:
         return instrument in self._rig.silent
@@ -104,7 +104,7 @@ class RigPort:
     def set_supply(self, volts: float, amps: float) -> None:
         with self._live.now() as rig:
             supplies = [heater.supply for heater in rig.model.wiring.heaters]
-            name, drives = self._station.spec.name, list(rig.drives)
+            name, drives = self._station.spec.name, list(rig.heaters.drives)
             if name in supplies:
                 drives[supplies.index(name)] = (volts, amps)
             rig.drive_each(drives, {})
@@ -114,7 +114,7 @@ class RigPort:
             lines = rig.model.wiring.lines.items()
             mine = [(key, it) for key, it in lines if it.instrument == self._station.spec.name]
             shares = {key: line.share(signal) for key, line in mine if line.output.name == name}
-            rig.drive_each(rig.drives, shares)
+            rig.drive_each(rig.heaters.drives, shares)
             self._live.moved.extend((time.perf_counter(), *each) for each in shares.items())
 
     def heard(self, command: str) -> None:

@@ -15,11 +15,11 @@ def unstated_uncertainties(setup: Setup) -> list[str]:
     silent = {
         "heat loss": not setup.heat_loss.uncertainty,
         "base area": not ("area_uncertainty" in stated or follows_sizes),
-        "dimensions": not ("dimension_uncertainty" in stated or section.is_pool),
+        "dimensions": section.has_flow and "dimension_uncertainty" not in stated,
         "conductivity": conducts and "conductivity_uncertainty" not in stated,
     }
     roles: tuple[Role, ...] = ("mass_flow", "inlet_temperature", "outlet_pressure")
-    unread = [role for role in roles[section.is_pool :] if not plan.channel(role)]
+    unread = [role for role in roles[0 if section.has_flow else 1 :] if not plan.channel(role)]
     roles += ("pressure_drop" if plan.channel("pressure_drop") else "inlet_pressure",)
     roles += ("wall", "preheater_power", "preheater_inlet_temperature")
     return [

@@ -1,10 +1,9 @@
-"""Reduces a test's steady points and its result to publishable numbers, by the rig file."""
+"""Reduces a steady point: its heat flux, walls and conditions, each with its uncertainty."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from statistics import fmean, median
-from typing import Any, NamedTuple
 
 from chfrig.boiling import (
     Measured,
@@ -16,30 +15,12 @@ from chfrig.boiling import (
     WallReading,
     reduce_point,
 )
-from chfrig.boiling.uncertainty import COVERAGE_FACTOR
-from chfrig.formats.units import CELSIUS
-from chfrig.protocols.journal import CriterionMet, Point, Result
+from chfrig.protocols.journal import Point, Result
 from chfrig.protocols.plan import Conditions
 from chfrig.protocols.readings import Role
-from chfrig.protocols.reasons import Flag, Reason
-from chfrig.rig.budget import Budget, itemise
+from chfrig.protocols.reasons import Flag
 from chfrig.rig.config.setup import Setup
-from chfrig.rig.crossing import crossing_among
-from chfrig.rig.rakes import reduce_rakes
-from chfrig.rig.unstated import unstated_uncertainties
-
-_KNOWN_AT_CHF = (
-    "chf_basis",
-    "expanded_uncertainty_w_m2",
-    "uncertainty_budget_w_m2",
-    "wall_chf_w_m2",
-    "wall_uncertainty_w_m2",
-    "inlet_subcooling_k",
-    "subcooling_at_inlet_pressure_k",
-    "pressure_drop_pa",
-    "outlet_quality",
-    "regime",
-)
+from chfrig.rig.results.rakes import reduce_rakes
 
 
 @dataclass(frozen=True)
@@ -65,21 +46,6 @@ class Reduction:
             return None
         doubt = math.hypot(surface.uncertainty, self.saturation.uncertainty)
         return Measured(surface.value - self.saturation.value, doubt)
-
-
-class Estimate(NamedTuple):
-    """CHF by one criterion."""
-
-    at: Reduction  # of a steady point, or of a place between two
-    basis: str
-    bracket: tuple[float, float]
-    budget: Budget
-
-    def uncertainty(self, flux: Measured) -> float:
-        """Of CHF as this heat flux, on the base or on the wall."""
-        placing = math.hypot(self.budget.bracket, self.budget.gradient)
-        scale = flux.value / self.at.flux.value if self.at.flux.value else 1.0
-        return math.hypot(flux.uncertainty, scale * placing)
 
 
 def ambient_temperature(setup: Setup, point: Point) -> float:
@@ -161,10 +127,9 @@ def _by_power(setup: Setup, points: Sequence[Point], conditions: Conditions) -> 
         setup, point, "mass_flow", conditions.mass_flux and conditions.mass_flux * section.flow_area
     )
     preheating = _preheating(setup, point)
-    if not (pressure and (section.is_pool or (flow and (inlet or preheating)))):
-        note = "The flow, inlet temperature or outlet pressure is unknown, so the point is not reduced."
-        if section.is_pool:
-            note = "The pool's pressure is unknown, so the point is not reduced."
+    if not (pressure and section.is_described_by(flow, inlet or preheating, pressure)):
+        lacking = "flow, inlet temperature or outlet" if section.has_flow else "pool's"
+        note = f"The {lacking} pressure is unknown, so the point is not reduced."
         return Reduction(point, power, flux, walls, inlet, pressure, None, (note,))
     if setup.plan.inlet_quality and not preheating:
         note = "The preheater was not read, so the inlet is unknown and the point is not reduced."
@@ -219,144 +184,6 @@ def in_hindsight(points: Sequence[Point], result: Result | None) -> list[Point]:
         return replace(point, flags=tuple(dict.fromkeys(flags)))
 
     return [corrected(point) if point.approach == approach else point for point in points]
-
-
-def budget_at(setup: Setup, chf: Reduction, bracket: tuple[float, float]) -> Budget:
-    area, point = setup.section.base_area, chf.point
-    loss = setup.heat_loss.uncertainty * point.power
-    return itemise(chf.flux, power_uncertainty(setup, point) / area, loss / area, bracket)
-
-
-def estimate(
-    setup: Setup, points: Sequence[Point], conditions: Conditions, reason: Reason, met: CriterionMet
-) -> Estimate:
-    """The last of the points is the one that met the gradient, or the last before an excursion."""
-    last = reduce_last(setup, points, conditions)
-    flux, power = last.flux.value, last.point.power
-    if reason == Reason.GRADIENT and met.channel and flux > 0:
-        fluxes = [(p.power - heat_loss(setup, p)) / setup.section.base_area for p in points]
-        doubt = last.flux.uncertainty / flux
-        if crossed := crossing_among(setup, points, fluxes, met.channel, doubt):
-            crossing, upto = crossed
-            there = reduce_last(setup, upto, conditions)
-            parts = budget_at(setup, there, crossing.bracket)._replace(
-                gradient=crossing.slope_doubt
-            )
-            return Estimate(there, "crossing", crossing.bracket, parts)
-    low, high = (flux if end == power else end * (flux / power) for end in (met.low, met.high))
-    basis = "point_that_met" if reason == Reason.GRADIENT else "last_stable_point"
-    return Estimate(last, basis, (low, high), budget_at(setup, last, (low, high)))
-
-
-def summarise(setup: Setup, result: Result, points: Sequence[Point]) -> dict[str, Any]:
-    """A test's entry in `--json`. Whatever is not known is None."""
-    conditions, points = result.conditions, in_hindsight(points, result)
-    summary: dict[str, Any] = {
-        "test": result.test + 1,
-        "outcome": result.outcome,
-        "reason": result.reason.value,
-        "channel": result.channel,
-        "detail": result.detail,
-        "chf_w_m2": None,
-        "bracket_w_m2": result.bracket
-        and [power / setup.section.base_area for power in result.bracket],
-        "uncertainty_w_m2": None,
-        "steps": result.steps,
-        "duration_s": result.ended - result.started,
-        "peak_wall_c": result.peak_wall and result.peak_wall - CELSIUS,
-        "flags": [flag.value for flag in result.flags],
-        "approaches": result.approaches,
-        "retries": result.retries,
-        "confirmed": result.confirmed,
-        "criteria": _criteria(setup, result, points),
-        "mass_flux_kg_m2_s": conditions.mass_flux,
-        "inlet_temperature_c": conditions.inlet_temperature
-        and conditions.inlet_temperature - CELSIUS,
-        "outlet_pressure_pa": conditions.outlet_pressure,
-    }
-    summary |= dict.fromkeys(_KNOWN_AT_CHF) | {
-        "unstated_uncertainties": unstated_uncertainties(setup),
-        "heat_loss_corrected": bool(setup.heat_loss.fraction or setup.heat_loss.conductance),
-        "estimated_properties": list(setup.fluid.estimated),
-        "notes": setup.section.cautions(),
-    }
-    if setup.section.is_pool:
-        summary["pool"] = True
-    if setup.plan.channel("preheater_power"):
-        summary["inlet_quality"] = setup.plan.inlet_quality
-    upto = [point for point in points if result.point_time and point.time <= result.point_time]
-    if not upto or not result.bracket:
-        return summary
-    found = estimate(
-        setup, upto, conditions, result.reason, CriterionMet(result.channel, *result.bracket)
-    )
-    chf, doubt = found.at, found.uncertainty(found.at.flux)
-    summary |= {
-        "chf_w_m2": chf.flux.value,
-        "chf_basis": found.basis,
-        "bracket_w_m2": list(found.bracket),
-        "uncertainty_w_m2": doubt,
-        "expanded_uncertainty_w_m2": COVERAGE_FACTOR * doubt,
-        "uncertainty_budget_w_m2": found.budget._asdict(),
-        "inlet_temperature_c": chf.inlet and chf.inlet.value - CELSIUS,
-        "outlet_pressure_pa": chf.pressure and chf.pressure.value,
-    }
-    if full := chf.full:
-        summary |= {
-            "mass_flux_kg_m2_s": full.mass_flux and full.mass_flux.value,
-            "wall_chf_w_m2": full.wall_flux.value,
-            "wall_uncertainty_w_m2": found.uncertainty(full.wall_flux),
-            "subcooling_at_inlet_pressure_k": full.subcooling_at_inlet_pressure
-            and full.subcooling_at_inlet_pressure.value,
-            "pressure_drop_pa": full.pressure_drop and full.pressure_drop.value,
-            "inlet_subcooling_k": full.inlet_subcooling.value,
-            "outlet_quality": full.outlet_quality and full.outlet_quality.value,
-            "regime": full.regime,
-        }
-        if "inlet_quality" in summary:
-            summary["inlet_quality"] = full.inlet_quality and full.inlet_quality.value
-        if full.inlet_quality:  # a subcooling of zero would pass for a saturated liquid
-            summary["inlet_subcooling_k"] = None
-    if chf.rakes:
-        summary["rakes"] = {
-            name: {
-                "heat_flux_w_m2": rake.heat_flux.value,
-                "heat_flux_uncertainty_w_m2": rake.heat_flux.uncertainty,
-                "surface_c": rake.surface_temperature.value - CELSIUS,
-                "surface_uncertainty_k": rake.surface_temperature.uncertainty,
-            }
-            for name, rake in chf.rakes.items()
-        }
-    return summary
-
-
-def _criteria(setup: Setup, result: Result, points: Sequence[Point]) -> dict[str, dict[str, Any]]:
-    """Where each criterion fired, or would have had it been on."""
-    met = dict(result.sightings)
-    if result.outcome == "chf" and result.bracket:
-        met[result.reason] = CriterionMet(result.channel, *result.bracket)
-    chf = setup.protocol.chf
-    found: dict[str, dict[str, Any]] = {}
-    for name, threshold in (
-        (Reason.GRADIENT, chf.gradient_below),
-        (Reason.EXCURSION, chf.excursion),
-    ):
-        found[name.value] = {"on": threshold is not None, "met": name in met}
-        found[name] |= dict.fromkeys(("channel", "chf_w_m2", "bracket_w_m2"))
-        if not (sighting := met.get(name)):
-            continue
-        found[name]["channel"] = sighting.channel
-        found[name]["bracket_w_m2"] = [end / setup.section.base_area for end in sighting[1:]]
-        power = sighting.high if name == Reason.GRADIENT else sighting.low
-        at = max((at for at, point in enumerate(points) if point.power == power), default=None)
-        if name == result.reason:
-            at = next((at for at, p in enumerate(points) if p.time == result.point_time), at)
-        if at is not None and power:
-            there = estimate(setup, points[: at + 1], result.conditions, name, sighting)
-            found[name] |= {"chf_w_m2": there.at.flux.value, "bracket_w_m2": list(there.bracket)}
-        else:
-            found[name]["chf_w_m2"] = power / setup.section.base_area or None
-    return found
 
 
 def _measured(setup: Setup, point: Point, name: str) -> Measured | None:

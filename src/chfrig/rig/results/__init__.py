@@ -1,0 +1,1 @@
+"""From what a test measured to publishable numbers, by the rig file."""
