@@ -82,6 +82,7 @@ def test_a_corrected_rig_moves_the_crossing_of_a_criterion_that_was_off(chfrig):
     Path("lossy.toml").write_text(rig + '[heat_loss]\nfraction = "5 %"\n', encoding="utf-8")
     with StoredRun(Path("x.chf")) as run, StoredRun(Path("x.chf"), "lossy.toml") as again:
         old, new = (each.summaries[0].to_json() for each in (run, again))
+        said, said_again = ("\n".join(wording.verdict(each.summaries[0])) for each in (run, again))
         fired = run.attempts[0].result.sightings["gradient"].high / 4.48e-4
     before, after = (test["criteria"]["gradient"] for test in (old, new))
     assert before["bracket_w_m2"][0] < before["chf_w_m2"] < before["bracket_w_m2"][1] <= fired
@@ -90,7 +91,6 @@ def test_a_corrected_rig_moves_the_crossing_of_a_criterion_that_was_off(chfrig):
     assert old["wall_uncertainty_w_m2"] / old["wall_chf_w_m2"] == approx(
         old["uncertainty_w_m2"] / old["chf_w_m2"], rel=0.02
     )
-    said, said_again = ("\n".join(wording.verdict(test)) for test in (old, new))
     assert "(standard uncertainty)" in said and "(k = 2)" in said and "outlet's pressure" in said
     assert "not calibrated" in said and "not calibrated" not in said_again
     assert "none is counted, for: heat loss, base area, dimensions, conductivity." in said

@@ -232,7 +232,7 @@ def test_a_misspelt_key_in_an_earlier_format_is_called_damage(chfrig):
     flip((flips.FIXTURES / "format-2.chf").read_bytes(), b'"peak_wall_c"', 1)
     for command in ("inspect", "report", "resume"):
         refused = chfrig(command, RUN)
-        assert refused.status == 2 and "It may be damaged" in refused.err
+        assert refused.status == 2 and "is damaged (a result's peak_wall_c" in refused.err
 
 
 KILLED_WHILE_CHANGING = """

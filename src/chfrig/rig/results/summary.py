@@ -1,8 +1,9 @@
 """A test's result in heat fluxes. As JSON it is stored, and is the test's entry in `--json`."""
 
+import json
 from typing import Any
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, ValidationError
 
 from chfrig.formats.units import CELSIUS
 from chfrig.protocols.plan import Conditions
@@ -75,6 +76,13 @@ class Summary(_Stored):
     rakes: dict[str, RakeSummary] = {}
     emulated: bool = False
     true_chf_w_m2: float | None = None
+
+    @classmethod
+    def stored(cls, text: str) -> "Summary":
+        try:
+            return cls(**json.loads(text))
+        except ValidationError as error:
+            raise ValueError(f"a result's {error.errors()[0]['loc'][0]} cannot be read") from None
 
     @property
     def is_simulated(self) -> bool:

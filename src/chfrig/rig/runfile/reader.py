@@ -156,7 +156,7 @@ class RunReader:
         """Every attempt at a test that came to an end, in order."""
         with self._refusing_damage():
             return [
-                Finished(run_format.result_from_json(result), Summary(**json.loads(summary)))
+                Finished(run_format.result_from_json(result), Summary.stored(summary))
                 for _, result, summary in self._rows("results")[skip:]
             ]
 
