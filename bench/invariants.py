@@ -29,7 +29,10 @@ def search_for(invariant: str, batches: int) -> str:
 
 def main(sequences: int = 10_000) -> None:
     with ProcessPoolExecutor() as pool:
-        met = sum(pool.map(batch, range(sequences // BATCH)), Counter())
+        met = Counter[str]()
+        for found in pool.map(batch, range(sequences // BATCH)):
+            met += found
+            print(f"{met['sequences']} so far", end="\r", flush=True)
     print(f"{met.pop('sequences')} sequences kept every invariant. They met:")
     print(", ".join(f"{name} {count}" for name, count in met.most_common()))
     search = partial(_search_without_its_rule, batches=sequences // BATCH)

@@ -31,7 +31,7 @@ SURVIVED = (0, 5, 33)  # mutmut's exit codes where every test passed, or none re
 TEST_FAILED = 1
 # A test that spins is ended by pytest. A limit on all of a mutant's tests together would, on a busy
 # machine, count a slow survivor as killed, so mutmut's own is set far beyond what they take.
-LONGEST_TEST, TIMEOUT_MULTIPLIER = 20, 30.0
+LONGEST_TEST, TIMEOUT_MULTIPLIER = 10, 5.0
 WORK, SURVIVORS = ROOT / "build/mutations", ROOT / "build/survivors.txt"
 
 
@@ -86,13 +86,14 @@ def _lay_out() -> None:
     settings = {
         "source_paths": ["src"],
         "only_mutate": [f"src/chfrig/{folder}/*" for folder in MUTATED],
-        "also_copy": ["tests", "docs"],
+        "also_copy": ["tests", "docs", "mutant_order.py"],
         "pytest_add_cli_args_test_selection": [*TESTS, "-k", f"not {TOO_SLOW}"],
         "timeout_multiplier": TIMEOUT_MULTIPLIER,
         "timeout_constant": 2.0,
     }
     options = "--import-mode=importlib --assert=plain --tb=no -p no:cacheprovider -p pytest_timeout"
-    pytest = {"pythonpath": ["."], "addopts": options, "timeout": LONGEST_TEST}
+    shutil.copy(ROOT / "bench/mutant_order.py", WORK)
+    pytest = {"pythonpath": ["."], "addopts": f"{options} -p mutant_order", "timeout": LONGEST_TEST}
     tools = {"mutmut": settings, "pytest": {"ini_options": pytest}}
     (WORK / "pyproject.toml").write_text(tomli_w.dumps({"tool": tools}), encoding="utf-8")
 

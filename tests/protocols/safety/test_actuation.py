@@ -111,3 +111,11 @@ def test_the_preheater_is_held_to_the_inlets_latest_reading_also_across_a_restar
     assert actuation.shares(may_heat=True) == {"preheater": 0.0}
     actuation.feed(block("daq", 2.5, [400, 320]), expires=3.5)
     assert actuation.shares(may_heat=True) == {"preheater": 0.3}
+
+
+def test_the_inlet_is_read_from_its_own_column():
+    limits = ActuatorLimits(hottest_inlet=330.0)
+    actuation = Actuation(limits, Channel("t_in", "daq", 0, "inlet_temperature", 0.25))
+    actuation.feed(block("daq", 1.0, [340, 300]), expires=2.0)
+    actuation = actuation.restarted(limits, {"preheater": 0.3})
+    assert actuation.shares(may_heat=True) == {"preheater": 0.0}

@@ -173,3 +173,12 @@ def test_a_guard_that_never_says_hello_is_ended_after_a_minute(lab):
     assert lab.start().until(lambda: not lab.guard.alive) == 60
     with pytest.raises(InputError, match="not known to be off"):
         lab.link.connect()
+
+
+def test_a_message_that_arrives_in_pieces_is_put_together_and_takes_nothing_of_the_next():
+    whole = io.BytesIO()
+    for message in ("x" * 50, "next"):
+        send(whole, message)
+    whole.seek(0)
+    pipe = SimpleNamespace(read=lambda size: whole.read(min(size, 7)))
+    assert (receive(pipe), receive(pipe)) == ("x" * 50, "next")

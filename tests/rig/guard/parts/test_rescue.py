@@ -195,3 +195,13 @@ def test_a_rescue_that_itself_fails_confirms_nothing(lab):
     with patch("chfrig.rig.guard.takeover.holds", side_effect=OSError), pytest.raises(OSError):
         lab.take_over().wait(1)
     assert "the guard has failed, and so has the rescue. " in lab.call(lab.takeover.finish)
+
+
+@on(
+    MONITOR,
+    more=WATTMETER
+    + '[channels.amps]\ninstrument = "wattmeter"\ninput = "current"\nrole = "current"\n',
+)
+def test_the_power_is_read_from_its_own_column(lab):
+    lab.scripts["wattmeter"].gives["read"] = [500.0, 0.0]
+    assert lab.doubt() == "its meter still shows 500 W"
