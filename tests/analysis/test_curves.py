@@ -10,6 +10,8 @@ from chfrig.analysis.knee import find_knee
 BOILING = [(5, 6), (10, 9), (20, 12), (30, 14), (40, 15.5), (50, 17)]
 KNEE = [*BOILING, (54, 40)]
 
+TYPED = ("--gradient-below", "1 W/cm2K")
+
 
 @pytest.fixture
 def curve(chfrig):
@@ -51,7 +53,7 @@ def test_scatter_before_boiling_is_no_knee(convection, noise):
 
 
 def test_a_crossing_before_boiling_is_said_but_not_counted(curve):
-    ran = curve([(2, 3), (4, 4.4), (6, 6.7), (8, 8.8)], "--json")
+    ran = curve([(2, 3), (4, 4.4), (6, 6.7), (8, 8.8)], *TYPED, "--json")
     assert knees(ran) == [None]
     assert "below the threshold at 6 W/cm²" in ran.err
 
@@ -62,14 +64,15 @@ def test_the_bends_of_a_coarse_curve_do_not_hide_a_gentle_knee(curve):
 
 
 def test_a_stray_point_is_noted_and_passed_over(curve):
-    ran = curve([*BOILING[:4], (33, 19), *KNEE[4:]], "--json")
+    ran = curve([*BOILING[:4], (33, 19), *KNEE[4:]], *TYPED, "--json")
     assert knees(ran) == [54]
     assert "dips at 33 W/cm²" in ran.err
 
 
 def test_a_curve_too_gentle_for_the_threshold_names_the_option(curve):
     rows = [(q / 10, t) for q, t in KNEE]
-    assert "--gradient-below" in curve(rows).err
+    assert "--gradient-below" in curve(rows, *TYPED).err
+    assert knees(curve(rows, "--json")) == [5.4]
     assert knees(curve(rows, "--gradient-below", "0.1 W/cm2K", "--json")) == [5.4]
 
 
@@ -117,3 +120,24 @@ def test_a_column_that_steps_along_one_curve_does_not_hide_its_knee(curve, name,
     rows = tagged(BOILING, tags[0]) + tagged([(54, 40), (56, 70), (58, 99)], tags[1])
     ran = curve(rows, "--json", extra=f",{name}")
     assert (knees(ran), name in ran.err) == ([54], hinted)
+
+
+@pytest.mark.parametrize("scale", [0.01, 1, 100])
+def test_a_plain_knee_is_found_whatever_the_curves_slope(scale):
+    fluxes = np.array([7, 10, 14, 19, 24, 29, 32, 34]) * 1e4 * scale
+    walls = np.array([19, 23, 26.5, 29.8, 33, 36.2, 38.3, 43])
+    assert find_knee(fluxes, walls, "auto").bracket == [*fluxes[-2:]]
+    assert find_knee(fluxes[:-1], walls[:-1], "auto").bracket is None
+
+
+@pytest.mark.parametrize("noise", [0.0, 0.1, 0.3])
+def test_a_coefficient_that_only_declines_is_no_knee(noise):
+    """Nucleate boiling gives way to evaporation, whose coefficient then falls by a third."""
+    fluxes = np.arange(1, 12.1, 0.5) * 1e4
+    coefficient = np.interp(fluxes, (1e4, 5e4, 12e4), (3500, 10_000, 6600))
+    rng = np.random.default_rng(0)
+    for _ in range(20):
+        walls = fluxes / coefficient + rng.normal(0, noise, len(fluxes))
+        assert find_knee(fluxes, walls, "auto").bracket is None
+        walls[-1] += 8
+        assert find_knee(fluxes, walls, "auto").bracket == [11.5e4, 12e4]

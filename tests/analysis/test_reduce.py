@@ -11,7 +11,7 @@ import pytest
 
 from chfrig.analysis.stored_run import StoredRun
 from chfrig.output.figures.catalogue import FIGURES
-from chfrig.protocols.detection.plateaus import PlateauFinder
+from chfrig.protocols.detection.plateaus import PlateauFinder, walls_and_power
 from chfrig.protocols.detection.steady import SteadySettings
 from chfrig.rig.config.sources import preset_text
 from tests.support.run_files import BLANK_WALLS
@@ -142,7 +142,8 @@ def test_whole_degrees_do_not_hide_a_climb(climb, found):
     time = np.arange(1500.0)
     wall = np.round(110 - 20 * np.exp(-time / 20) + climb * time)
     rows = np.column_stack([wall, np.full(len(time), 100.0)])
-    assert len(PlateauFinder(1, SteadySettings()).feed(time, rows)) == found
+    finder = PlateauFinder(walls_and_power(["tc"]), SteadySettings())
+    assert sum(each.settled for each in finder.feed(time, rows) + finder.finish()) == found
 
 
 @pytest.mark.parametrize(

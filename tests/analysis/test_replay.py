@@ -66,16 +66,12 @@ def test_real_steps_under_feedback_are_no_chf_and_a_loose_thermocouple_is_a_faul
 
 @pytest.mark.parametrize(("name", "chf"), [("flow-5gs", 32.42e4), ("flow-15gs", 35.01e4)])
 def test_real_boiling_curves(chfrig, shared, name, chf):
-    ran = chfrig(
-        "curve",
-        shared / f"data/curves/{name}.csv",
-        "--heat-flux",
-        "heat flux",
-        "--temperature",
-        "dT",
-        "--json",
-    )
+    path = shared / f"data/curves/{name}.csv"
+    command = ("curve", path, "--heat-flux", "heat flux", "--temperature", "dT", "--json")
+    ran = chfrig(*command, "--gradient-below", "1 W/cm2K")
     assert (ran.json["outcome"], ran.json["chf_w_m2"]) == ("chf", pytest.approx(chf))
+    last_two = pd.read_csv(path).iloc[-2:, 0] * 1e4
+    assert np.isclose(chfrig(*command).json["chf_w_m2"], last_two).any()
 
 
 def test_a_curve_without_a_unit_asks_for_one(chfrig):

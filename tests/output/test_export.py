@@ -122,7 +122,9 @@ def test_an_export_reads_back_replays_and_is_assessed_like_its_run(chfrig, run, 
     Path(f"{out}.setup.json").unlink()
     # The area sets how much of a rise the power explains, so without it the trip can come sooner.
     alone = chfrig("replay", out, *named, "--area", "4.48 cm2", "--json")
-    assert trip(alone) == trip(original) and alone.json["simulated"]
+    # Without the saturation temperature, the rise is measured from a slightly different ceiling.
+    assert trip(alone) | {"detail": ""} == trip(original) | {"detail": ""}
+    assert alone.json["simulated"]
 
 
 def test_the_demo_replays_without_its_set_up(chfrig):

@@ -13,14 +13,25 @@ from chfrig.errors import InputError
 from chfrig.formats.logs import Chunk, Column, Log
 from chfrig.formats.units import CELSIUS, kind_of, to_si
 from chfrig.protocols.detection.excursion import ASKED_STEP, MEASURED_STEP
-from chfrig.protocols.detection.gradient import USUAL_THRESHOLD, CurvePoint, GradientCriterion
-from chfrig.protocols.detection.plateaus import PlateauFinder, SteadyStretch
+from chfrig.protocols.detection.gradient import (
+    GradientCriterion,
+    Threshold,
+    gradient_criterion,
+    number_or_usual,
+)
+from chfrig.protocols.detection.plateaus import (
+    NEARLY_STEADY,
+    Plateau,
+    PlateauFinder,
+    walls_and_power,
+)
 from chfrig.protocols.detection.playback import Happening, Surroundings, WallPlayback, without_power
-from chfrig.protocols.detection.steady import SteadySettings
+from chfrig.protocols.detection.steady import LEARNED, SteadySettings
 from chfrig.protocols.detection.walls import WallSettings
-from chfrig.protocols.readings import Array, BoilingLine, fill_gaps
+from chfrig.protocols.readings import Array, BoilingLine, Channel, fill_gaps
 from chfrig.protocols.reasons import Outcome
 
+SATURATION = Channel(" saturation", "", 0, "temperature", 1.0)  # No column has such a name.
 OUTCOMES: dict[str, Outcome] = {"excursion": "chf", "gradient": "chf", "sensor_fault": "fault"}
 
 
@@ -47,8 +58,8 @@ class Columns:
 @dataclass(frozen=True)
 class Criteria:
     walls: WallSettings = field(default_factory=WallSettings)
-    steady: SteadySettings = field(default_factory=SteadySettings)
-    gradient_below: float | None = USUAL_THRESHOLD
+    steady: SteadySettings = LEARNED
+    gradient_below: Threshold | None = "auto"
     saturation: float | None = None
     boiling_line: BoilingLine | None = None  # with a column of pressure, it replaces `saturation`
     area: float | None = None  # the gradient needs it, unless the power column is a heat flux
@@ -75,7 +86,7 @@ def adjusted(
     saturation: float | None = None,
     area: float | None = None,
     rise: float | None = None,
-    threshold: float | None = None,
+    threshold: Threshold | None = None,
 ) -> Criteria:
     """The criteria with whichever of these are given in place of their own."""
     is_flux = [kind_of(column.unit or "") for column in columns.power] == ["heat_flux"]
@@ -86,7 +97,7 @@ def adjusted(
         excursion,
         rise=rise or excursion.rise,
         least_step=ASKED_STEP if columns.request else MEASURED_STEP,
-        decline=1 / ((threshold or USUAL_THRESHOLD) * area) if area else 0.0,
+        decline=1 / (number_or_usual(threshold) * area) if area else 0.0,
     )
     walls = replace(criteria.walls, excursion=excursion)
     return replace(
@@ -190,23 +201,20 @@ def _judge(
         WallPlayback(name, settings, name in criteria.needs_power, len(columns.all_walls) > 1)
         for name in names
     ]
-    plateaus = PlateauFinder(len(names), criteria.steady)
+    plateaus = PlateauFinder([*walls_and_power(names), SATURATION], criteria.steady)
     curve = _Curve(names, criteria if columns.power else Criteria(gradient_below=None))
     hindsight = WholeLog(names, bool(columns.power))
     events: list[Happening] = []
-    held, latest, powered = np.full(len(names) + 1, np.nan), -np.inf, False
+    latest, powered = -np.inf, False
     for times, values, around in series:
-        filled = fill_gaps(values.T, held)
         for at, wall in enumerate(walls):
             events += wall.feed(times, values[:, at], around)
-        held, powered = filled[:, -1], powered or bool(around.asked.any() or around.measured.any())
+        powered = powered or bool(around.asked.any() or around.measured.any())
         ordered = np.maximum(np.maximum.accumulate(times), latest)
         latest = ordered[-1]
         hindsight.feed(ordered, values)
-        for plateau in plateaus.feed(ordered, filled.T):
-            lately = (ordered > plateau.time - criteria.steady.window) & (ordered <= plateau.time)
-            boils = float(around.saturation[lately].mean())
-            events += curve.add(plateau, boils if boils > 0 else criteria.saturation)
+        events += curve.add(plateaus.feed(ordered, np.column_stack((values, around.saturation))))
+    events += curve.add(plateaus.finish())
     events = events if columns.power else _without_cooling(events, len(names))
     events.sort(key=lambda event: event.time)
     events = [
@@ -243,24 +251,35 @@ class _Curve:
         self._power = 0.0
         self._gradients: dict[str, GradientCriterion] = {}
 
-    def add(self, plateau: SteadyStretch, saturation: float | None) -> Iterator[Happening]:
-        criteria = self._criteria
-        walls = {name: it for name, it in zip(self._names, plateau.walls, strict=True) if it}
-        hottest = max(walls, key=lambda name: walls[name].mean)
-        celsius = walls[hottest].mean - CELSIUS
-        yield Happening(plateau.time, "steady", hottest, f"at {celsius:.2f} °C")
-        if not (criteria.gradient_below and criteria.area):
+    def add(self, plateaus: Iterable[Plateau]) -> Iterator[Happening]:
+        for plateau in plateaus:
+            stats = plateau.window.stats
+            walls = {name: stats[name].mean for name in self._names if name in stats}
+            if plateau.settled:
+                hottest = max(walls, key=walls.__getitem__)
+                detail = f"at {walls[hottest] - CELSIUS:.2f} °C"
+                yield Happening(plateau.time, "steady", hottest, detail)
+            if plateau.window.steadiness.ratio <= NEARLY_STEADY and "" in stats:
+                yield from self._judge(plateau, stats[""].mean)
+
+    def _judge(self, plateau: Plateau, power: float) -> Iterator[Happening]:
+        criteria, stats = self._criteria, plateau.window.stats
+        if not (criteria.gradient_below and criteria.area and power):
             return
-        if plateau.power < self._power / 2 or not self._power:  # a new test
+        if power < self._power / 2 or not self._power:  # a new test
             watched = [n for n in self._names if n in criteria.outlets or not criteria.outlets]
-            self._gradients = {name: GradientCriterion(criteria.gradient_below) for name in watched}
-        self._power, flux = plateau.power, plateau.power / criteria.area
-        for name, gradient in list(self._gradients.items()):
-            depth = criteria.own_depths.get(name, criteria.depth)
-            point = CurvePoint(flux, walls[name].mean - depth * flux, walls[name].error)
-            if gradient.add(point, saturation):
-                del self._gradients[name]
-                slope = (gradient.slope or 0.0) / 1e4
+            self._gradients = {
+                name: gradient_criterion(criteria.gradient_below) for name in watched
+            }
+        self._power, flux = power, power / criteria.area
+        saturation = (
+            stats[SATURATION.name].mean if SATURATION.name in stats else criteria.saturation
+        )
+        for name in [name for name in self._gradients if name in stats]:
+            surface = stats[name].mean - criteria.own_depths.get(name, criteria.depth) * flux
+            point = plateau.unsteadiness.curve_point(name, flux, surface, plateau.window)
+            if self._gradients[name].add(point, saturation):
+                slope = (self._gradients.pop(name).slope or 0.0) / 1e4
                 detail = f"has a slope of {slope:.2f} W/(cm²·K) at {flux / 1e4:.4g} W/cm²"
                 yield Happening(plateau.time, "gradient", name, detail)
 

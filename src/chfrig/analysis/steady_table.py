@@ -10,6 +10,7 @@ from chfrig.analysis.stacked_curves import FEWEST_POINTS, by_value, filled_down,
 from chfrig.errors import InputError, count
 from chfrig.formats.logs import Column, Log
 from chfrig.formats.units import kind_of, to_si
+from chfrig.protocols.detection.gradient import Threshold
 from chfrig.protocols.readings import Array, Mask
 
 _TEMPERATURES = ("temperature", "temperature_difference")
@@ -34,7 +35,7 @@ def judge_curves(
     log: Log,
     flux: Column,
     temperature: Column,
-    threshold: float,
+    threshold: Threshold,
     unit: str | None,
     groups: Sequence[Column] = (),
     as_one: bool = False,

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from chfrig.cli import options
-from chfrig.cli.options import optional_amount
 from chfrig.cli.printing import emit, number, table, tell
 from chfrig.cli.reader_options import with_reader_options
 from chfrig.errors import InputError
@@ -36,13 +35,11 @@ def curve(
     from chfrig.analysis.opening import note_if_simulated
     from chfrig.analysis.steady_table import judge_curves
     from chfrig.formats.logs import open_log
-    from chfrig.protocols.detection.gradient import USUAL_THRESHOLD
 
     if group and one_curve:
         raise InputError("Give either --group or --one-curve, not both.")
     log = open_log(file, reading)
-    typed = optional_amount(gradient_below, "heat_transfer_coefficient", "--gradient-below")
-    threshold = typed or USUAL_THRESHOLD
+    threshold = options.threshold(gradient_below) or "auto"
     columns, groups = (log.find(heat_flux), log.find(temperature)), list(map(log.find, group or []))
     curves = judge_curves(log, *columns, threshold, heat_flux_unit, groups, one_curve)
     simulated = note_if_simulated(log)
@@ -51,7 +48,7 @@ def curve(
         for each in curves:
             if len(curves) > 1:
                 print(f"\n{each.title}")
-            _show(each, threshold)
+            _show(each)
         return
     listed = [
         {"group": c.group, "first_row": c.first_row, "points": len(c.fluxes)}
@@ -68,7 +65,7 @@ def _verdict(bracket: list[float] | None) -> dict[str, Any]:
     return {"outcome": outcome, "chf_w_m2": chf, "bracket_w_m2": bracket}
 
 
-def _show(found: "Curve", threshold: float) -> None:
+def _show(found: "Curve") -> None:
     from chfrig.output import wording
 
     points = zip(found.fluxes, found.temperatures, found.knee.slopes, strict=True)
@@ -76,8 +73,9 @@ def _show(found: "Curve", threshold: float) -> None:
     table(("q (W/cm²)", "T", "Δq/ΔT (W/(cm²·K))"), rows, left=())
     if found.knee.bracket:
         low, high = map(wording.flux, found.knee.bracket)
+        level = found.knee.threshold / 1e4
         print(
-            f"CHF {high} W/cm², bracket {low} to {high}: the slope fell below {threshold / 1e4:g} W/(cm²·K)."
+            f"CHF {high} W/cm², bracket {low} to {high}: the slope fell below {level:.3g} W/(cm²·K)."
         )
     elif found.knee.developed:
         print("No CHF: boiling developed, and the curve shows no knee after that.")

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -38,7 +38,9 @@ Faults = Annotated[
 ]
 Time = Annotated[str | None, typer.Option(metavar="COL", help="The time column, if not found.")]
 Rate = Annotated[str | None, typer.Option(help='Rows a second, for a log with no times: "10 Hz".')]
-GradientBelow = Annotated[str | None, typer.Option(help='The threshold; "1 W/cm2K" if not given.')]
+GradientBelow = Annotated[
+    str | None, typer.Option(help='The threshold, as "1 W/cm2K"; "auto" if not given.')
+]
 
 
 @contextmanager
@@ -62,6 +64,12 @@ def amount(text: str, kind: str, option: str, zero: bool = False) -> float:
             f"{option} is {text}, and must be {'zero or more' if zero else 'above zero'}."
         )
     return value
+
+
+def threshold(text: str | None) -> float | Literal["auto"] | None:
+    if text and text.casefold() == "auto":
+        return "auto"
+    return optional_amount(text, "heat_transfer_coefficient", "--gradient-below")
 
 
 def optional_amount(text: str | None, kind: str, option: str) -> float | None:

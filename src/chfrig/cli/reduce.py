@@ -134,6 +134,8 @@ def _point(reduced: "Reduction", timed: bool) -> dict[str, Any]:
             name: _figures(heat_flux__w_m2=rake.heat_flux, surface__c=rake.surface_temperature)
             for name, rake in reduced.rakes.items()
         },
+        "time_constant_s": point.time_constant,
+        "rise_to_come_k": point.rise_to_come,
         "flags": [flag.value for flag in point.flags],
         "notes": list(reduced.notes),
     }

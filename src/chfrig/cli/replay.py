@@ -63,9 +63,7 @@ def replay(
             saturation=optional_amount(tsat, "temperature", "--tsat"),
             area=optional_amount(area, "area", "--area"),
             rise=optional_amount(excursion, "temperature_difference", "--excursion"),
-            threshold=optional_amount(
-                gradient_below, "heat_transfer_coefficient", "--gradient-below"
-            ),
+            threshold=options.threshold(gradient_below),
         )
         simulated = note_if_simulated(log)
         replayed = replaying.replay(log, columns, criteria)

@@ -65,7 +65,7 @@ def particulars(summary: Summary) -> list[str]:
     """The lines that follow the headline."""
     lines = []
     if summary.outcome == "chf":
-        lines.append(f"By the {summary.reason} criterion: {summary.detail}.")
+        lines.append(f"By the {summary.reason.words} criterion: {summary.detail}.")
     lines += [*_uncertainty(summary), *_approaches(summary), *_criteria(summary)]
     if summary.regime and summary.outlet_quality is not None:
         lines.append(
@@ -189,7 +189,8 @@ def _approaches(summary: Summary) -> Iterator[str]:
 
 def _criteria(summary: Summary) -> Iterator[str]:
     for name, found in summary.criteria.items():
-        subject = f"The {name} criterion" + ("" if found.on else ", which was off,")
+        idle = "was off" if name in (Reason.GRADIENT, Reason.EXCURSION) else "does not count"
+        subject = f"The {Reason(name).words} criterion" + ("" if found.on else f", which {idle},")
         if found.bracket_w_m2:
             low, high = (flux(end, found.bracket_w_m2[1]) for end in found.bracket_w_m2)
             verb = "fired" if found.on else "would have fired"

@@ -61,6 +61,10 @@ class Point:
     gradient: float | None = None  # the lowest Δq/ΔT among the outlets
     approach: int = 1
     direction: Direction = "up"
+    threshold: float | None = None  # the Δq/ΔT below which the gradient criterion would count it
+    # Of the wall that had the furthest to go: seconds, and kelvin beyond its mean.
+    time_constant: float | None = None
+    rise_to_come: float | None = None
 
 
 class CriterionMet(NamedTuple):

@@ -6,8 +6,10 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from chfrig.boiling import Fluid, Section
+from chfrig.protocols.detection.gradient import Threshold
 from chfrig.protocols.detection.steady import SteadySettings
 from chfrig.protocols.readings import Channel, Role
+from chfrig.protocols.reasons import Reason
 from chfrig.protocols.regulation.pid import LoopSettings
 
 HeaterControl = Literal["automatic", "hand_turned", "monitor_only"]
@@ -47,6 +49,22 @@ class Tolerances:
 
 
 @dataclass(frozen=True)
+class Definitions:
+    """Other labs' definitions of CHF. Each that is set is noted, and one may be the one that counts."""
+
+    wall_temperature: float | None = None
+    superheat: float | None = None
+    coefficient_fall: float | None = None
+    intermittent_dryout: bool = False
+    burnout: bool = False
+    counts: Reason | None = None
+
+    @property
+    def chosen(self) -> list[Reason]:
+        return [Reason(name) for name, value in vars(self).items() if value and name != "counts"]
+
+
+@dataclass(frozen=True)
 class Plan:
     section: Section
     fluid: Fluid
@@ -58,7 +76,8 @@ class Plan:
     tests: tuple[Conditions, ...]
     steps: StepSettings
     steady: SteadySettings
-    gradient_below: float | None
+    gradient_below: Threshold | None
+    watched_gradient: Threshold  # the same, or what is noted while that criterion is off
     excursion: float = 3.0
     spike_time: float = 2.0
     max_superheat: float = math.inf
@@ -67,6 +86,11 @@ class Plan:
     degas_time: float = 0.0
     degas_temperature: float | None = None
     cool_timeout: float = 1800.0
+    stretches_timeouts: bool = False  # those of the conditions and the cooling, for a heavy rig
+    heated_before: Mapping[str, float] = field(
+        default_factory=dict
+    )  # each wall's share of its path
+    definitions: Definitions = field(default_factory=Definitions)
     retries: int = 0  # of a test, after an instrument has been silent
     inlet_quality: float | None = None  # the target of every test, for a two-phase inlet
     preheater_loss: float = 0.0  # as a share of its power

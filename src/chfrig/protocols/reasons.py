@@ -29,6 +29,11 @@ class Reason(StrEnum):
 
     EXCURSION = "excursion", "excursion", "chf", False, True
     GRADIENT = "gradient", "gradient", "chf", False, True
+    WALL_TEMPERATURE = "wall_temperature", "wall temperature", "chf", False, True
+    SUPERHEAT = "superheat", "superheat", "chf", False, True
+    COEFFICIENT_FALL = "coefficient_fall", "falling coefficient", "chf", False, True
+    INTERMITTENT_DRYOUT = "intermittent_dryout", "intermittent dryout", "chf", False, True
+    BURNOUT = "burnout", "burnout", "chf"
     # A fast runaway may pass the limit a scan before it is found, so this too may prove a CHF.
     TEMPERATURE_LIMIT = "temperature_limit", "temperature limit", "no_chf", False, False
     SUPERHEAT_LIMIT = "superheat_limit", "superheat limit", "no_chf", False, True
@@ -112,6 +117,14 @@ class Flag(StrEnum):
         "the last approach did not reach CHF, so an earlier one's trip stands",
     )
     UNCONFIRMED = "unconfirmed", "the trip was not seen to come again, so it may be false"
+    IMPLAUSIBLE = (
+        "implausible",
+        "a crisis is unlikely at this place, so a repeat does not confirm it",
+    )
+    DEFINITION_NOT_MET = (
+        "definition_not_met",
+        "another criterion cut the power before the definition that counts was met",
+    )
     INTERRUPTED = (
         "interrupted",
         "a fault or a stop came before it was confirmed; `chfrig resume` runs it again",

@@ -1,12 +1,12 @@
 import pytest
 
-from chfrig.protocols.detection.gradient import CurvePoint, GradientCriterion
+from chfrig.protocols.detection.gradient import BelowNumber, BelowOwnSlope, CurvePoint
 
 BOILING = [(10, 20), (20, 40), (30, 45), (40, 48), (50, 51)]
 
 
 def fires_at(points, error=0.0, saturation=None):
-    criterion = GradientCriterion(1.0)
+    criterion = BelowNumber(1.0)
     return next((q for q, t in points if criterion.add(CurvePoint(q, t, error), saturation)), None)
 
 
@@ -57,7 +57,46 @@ def test_a_wall_below_saturation_does_not_arm_it():
     ],
 )
 def test_a_rise_that_the_loop_explains_does_not_fire_it(last, saturation, swing, fires):
-    criterion = GradientCriterion(1e4)
+    criterion = BelowNumber(1e4)
     for flux, wall in ((20e4, 390.0), (30e4, 392.0), (40e4, 394.0)):
         assert not criterion.add(CurvePoint(flux, wall, inlet=300.0), 373.0)
     assert criterion.add(last, saturation, swing) == fires
+
+
+def nucleate(flux):
+    return 373 + 20 * (flux / 100) ** (1 / 3)
+
+
+def own_slope_fires_at(fluxes, wall, criterion=None):
+    criterion = criterion or BelowOwnSlope()
+    return next((q for q in fluxes if criterion.add(CurvePoint(q, wall(q)), 373.0)), None)
+
+
+def flattening(flux):
+    return nucleate(min(flux, 100)) + max(flux - 100, 0) / 1.0
+
+
+def test_its_own_slope_is_left_only_by_a_clear_fall():
+    fluxes = [20, 30, 45, 60, 80, *range(90, 120, 2)]
+    assert own_slope_fires_at(fluxes, nucleate) is None
+    assert own_slope_fires_at(fluxes, flattening) in (104, 106)
+
+
+def test_a_coefficient_that_declines_with_quality_does_not_leave_its_own_slope():
+    def evaporating(flux):
+        return nucleate(flux) if flux < 100 else 373 + 20 * (flux / 100) ** 1.8
+
+    assert own_slope_fires_at([20 * 1.1**n for n in range(28)], evaporating) is None
+
+
+def test_an_overshoot_before_boiling_does_not_leave_its_own_slope():
+    walls = {10: 340.0, 20: 360.0, 30: 380.0, 40: 400.0, 50: 388.0, 60: 390.0, 70: 392.5}
+    assert own_slope_fires_at(walls, walls.get) is None
+
+
+def test_a_later_approach_goes_by_the_slope_of_the_one_before():
+    first = BelowOwnSlope()
+    own_slope_fires_at([20, 30, 45, 60, 80, 96, 115], flattening, first)
+    again = [96, 98, 100, 102, 104, 106]
+    assert own_slope_fires_at(again, flattening, BelowOwnSlope(first)) in (104, 106)
+    assert own_slope_fires_at(again, flattening) is None

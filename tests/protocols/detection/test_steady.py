@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from chfrig.protocols.detection.plateaus import PlateauFinder
+from chfrig.protocols.detection.plateaus import PlateauFinder, walls_and_power
 from chfrig.protocols.detection.steady import Recent, SteadySettings, steadiness
 from chfrig.protocols.readings import Block, Channel
 from chfrig.protocols.regulation.regulator import HeaterLimits, Regulator
@@ -37,7 +37,8 @@ def test_each_limit_holds_a_step_up_and_lets_it_go(wall, flow, channel, why):
 def test_a_log_is_held_to_the_same_limits(share, points):
     for wall in (0.3 * SHAKE, TIMES * 0.2 / 60):
         rows = np.column_stack((400 + share * wall, FLAT + 100))
-        assert len(PlateauFinder(1, SteadySettings()).feed(TIMES, rows)) == points
+        finder = PlateauFinder(walls_and_power(["tc"]), SteadySettings())
+        assert sum(each.settled for each in finder.feed(TIMES, rows) + finder.finish()) == points
 
 
 def test_failed_readings_are_left_out_and_never_counted_as_numbers():

@@ -280,3 +280,86 @@ def test_turning_the_power_down_does_not_hide_a_runaway_that_goes_on():
     rise = after(LAST_STEP + 80, lambda n: 0.3 * n)
     (row,) = live(wall + rise, power)
     assert rise[row] < 5.5
+
+
+def lagging(power, lags, slope=0.05, period=0.1):
+    """A wall at 380 K and up that follows any history of power through these lags."""
+    signal = np.asarray(power, float)
+    for lag in lags:
+        share, level, passed = -np.expm1(-period / lag), signal[0], []
+        for value in signal:
+            passed.append(level := level + share * (value - level))
+        signal = np.array(passed)
+    return 380 + slope * signal + np.random.default_rng(0).normal(0, 0.04, len(signal))
+
+
+@pytest.mark.parametrize("wobble", [0, 0.02])
+@pytest.mark.parametrize("lags", [(0.2,), (5, 1), (40, 10)])
+def test_a_ramp_is_explained_and_a_runaway_on_it_is_cut_early(lags, wobble):
+    rows = np.arange(4000)
+    power = np.maximum(rows - 100, 0) / 5 * (1 + wobble * np.sin(rows / 40))
+    wall = lagging(power, lags)
+    assert live(wall, power) == []
+    rise = after(3500, lambda n: 0.05 * n, len(rows))
+    (row,) = live(wall + rise, power)
+    assert 2 < rise[row] < 8
+
+
+def test_a_wall_may_go_on_rising_after_the_cut_at_the_end_of_a_ramp():
+    power = np.concatenate((np.zeros(100), np.linspace(0, 6000, 120), np.zeros(900)))
+    assert live(lagging(power, (30, 15, 8), slope=0.3), power) == []
+
+
+def test_without_power_a_kink_in_a_heat_up_is_let_pass_but_not_its_spike():
+    wall = 300 + 0.03 * np.maximum(np.arange(4000) - 100, 0) + 3.4 * (np.arange(4000) > 2500)
+    assert watch(wall, None) == []
+    assert [kind for kind, _ in watch(runaway(wall, 3800, 1.0), None)] == ["excursion"]
+
+
+def test_a_wall_that_leaps_within_a_steps_allowance_is_cut_at_its_second_reading():
+    wall, power = boiling((*COARSE, 600))
+    first = LAST_STEP + 151
+    (row,) = live(
+        wall + after(first - 1, lambda n: np.where(n > 1, 100 * n, 8 * n), len(wall)), power
+    )
+    assert row == first + 1
+
+
+def spiky(steps, height=5.0, every=70):
+    wall, power = boiling(steps)
+    rows = np.arange(len(wall))
+    return wall + height * np.sin(np.pi * (rows % every) / 10) * (rows % every < 10) * (
+        rows > 700
+    ), power
+
+
+def test_a_wall_that_has_come_back_from_spikes_is_allowed_more_but_not_for_long():
+    wall, power = spiky((*COARSE, 265), height=2.5)
+    start = LAST_STEP + 200
+
+    def kinds(rise):
+        excursion = ExcursionSettings(window=10.0, depth=0.0, least_step=0.002)
+        watcher = WallWatch(1, 0.1, WallSettings(excursion))
+        walls = (wall + after(start, rise, len(wall)))[:, None]
+        found = watcher.feed(np.arange(len(wall)) / 10, walls, power, power, 300.0, 373.0)
+        return [finding.kind for finding in found]
+
+    assert kinds(lambda n: 6 * np.sin(np.pi * np.minimum(n / 20, 1))) == ["spike"]
+    assert kinds(lambda n: np.minimum(n / 2, 5.0)) == ["spike", "excursion"]
+    assert kinds(lambda n: 14 * np.sin(np.pi * np.minimum(n / 20, 1)))[-1] == "excursion"
+
+
+def test_lasting_dryout_does_not_hide_among_tolerated_spikes():
+    wall, power = spiky((*COARSE, 265, 270), height=12.0, every=25)
+    settings = WallSettings(
+        ExcursionSettings(window=10.0, depth=0.0, least_step=0.002), True, 15.0, 4.0
+    )
+
+    def kinds(walls):
+        times = np.arange(len(wall)) / 10
+        found = WallWatch(1, 0.1, settings).feed(times, walls[:, None], power, power, 300.0, 373.0)
+        return {finding.kind for finding in found}
+
+    assert kinds(wall) == {"spike"}
+    dry = np.where(np.arange(len(wall)) > LAST_STEP + 330, np.maximum(wall, 395.0), wall)
+    assert "excursion" in kinds(dry)

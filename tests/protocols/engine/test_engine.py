@@ -3,6 +3,7 @@
 import math
 from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 from random import Random
 
 import numpy as np
@@ -26,6 +27,7 @@ size = "50 W/cm2"
 max = "250 W/cm2"
 [steady]
 window = "2 s"
+max_drift = "0.2 K/min"
 timeout = "10 s"
 """
 
@@ -183,11 +185,11 @@ def test_a_wall_that_never_follows_the_power_is_a_fault(plan):
 
 
 def test_conditions_off_target_prompt_and_keep_the_heater_off(plan):
-    toy = Toy(plan)
+    toy = Toy(replace(plan, tolerances=replace(plan.tolerances, timeout=60.0)))
     toy.off["mass_flow"] = lambda now, value: 0.9 * value
     assert toy.run(20).power == 0
     assert "Set the flow to 0.845" in toy.engine.prompt.text
-    assert toy.run(4000).ending == ("fault", "conditions_not_reached")
+    assert toy.run(100).ending == ("fault", "conditions_not_reached")
 
 
 def test_no_power_is_asked_for_until_the_check_is_confirmed(plan):
@@ -391,3 +393,25 @@ def test_a_meter_that_shows_flow_under_a_pump_that_is_off_establishes_nothing(fo
     toy = Toy(preset("qu-mudawar", PROTOCOL, more=PLC + PUMP).plan, found={"pump": found})
     toy.off["mass_flow"] = lambda now, value: 1.01 * value
     assert bool(toy.run(5).power) == heats
+
+
+def test_the_manuals_procedure_runs(plan):
+    page = (Path(__file__).parents[3] / "docs/architecture.md").read_text(encoding="utf-8")
+    names = {}
+    exec(page.partition("```python\n")[2].partition("```")[0], names)
+    toy = Toy(plan, procedure=names["there_and_back"]).run()
+    assert [point.power for point in toy.points] == pytest.approx([100, 200, 100])
+    assert toy.ending == ("no_chf", "completed")
+
+
+@pytest.mark.parametrize(
+    ("after", "ending"), [(60.0, ("chf", "excursion")), (0.0, ("no_chf", "temperature_limit"))]
+)
+def test_a_leap_past_the_limit_is_chf_if_the_wall_is_still_hot_a_scan_later(plan, after, ending):
+    toy = Toy(plan).at_step(2).run(0.5)
+    leapt = toy.now + 0.25
+    toy.off["wall"] = lambda now, value: (
+        value + {leapt: 150.0, leapt + 0.25: after + 90 * bool(after)}.get(now, 0.0)
+    )
+    toy.run(0.25).engine.alarm(Alarm(toy.now, Reason.TEMPERATURE_LIMIT, "tc4", "hot"))
+    assert toy.run().ending == ending

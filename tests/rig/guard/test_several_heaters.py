@@ -40,7 +40,7 @@ def test_each_gets_its_share_and_chf_is_by_their_sum(rear):
 
 def test_one_heaters_fault_does_not_hide_in_the_sum():
     setup = two(share='share = "90 %"')
-    (test,) = simulate(setup, Simulated(faults=["halved-reading:rear_current@400"]))
+    (test,) = simulate(setup, Simulated(faults=["halved-reading:rear_current@200"]))
     assert (test["outcome"], test["channel"]) == ("fault", "rear_power")
 
 

@@ -90,7 +90,7 @@ def test_a_disturbed_section_that_gives_no_warning_is_bracketed_and_confirmed(di
 
 def test_a_fault_before_a_trip_is_confirmed_leaves_it_in_doubt_and_resume_runs_it_again(chfrig):
     broken = chfrig(
-        "run", "qu-mudawar", "--sim", "--fault", "pump-stop@20min", "--out", "a.chf", "--json"
+        "run", "qu-mudawar", "--sim", "--fault", "pump-stop@12min", "--out", "a.chf", "--json"
     )
     (test,) = broken.json["tests"]
     assert (broken.status, test["outcome"], test["confirmed"]) == (1, "chf", False)
@@ -148,7 +148,7 @@ def test_a_fault_ends_the_campaign_and_resume_repeats_only_that_test(chfrig):
         "p.toml",
         "--sim",
         "--fault",
-        "pump-stop@330s",
+        "pump-stop@200s",
         "--out",
         "c.chf",
         "--json",

@@ -146,7 +146,7 @@ def test_a_gradual_decline_is_left_to_the_gradient_criterion_or_named_if_that_is
     assert on.test["criteria"]["gradient"]["chf_w_m2"] == pytest.approx(on.test["chf_w_m2"])
     gradient, excursion = off.test["criteria"].values()
     assert (gradient["on"], gradient["met"]) == (False, True)
-    assert gradient["bracket_w_m2"][0] < 0.89 * 150e4 and gradient["chf_w_m2"] > 0.85 * 150e4
+    assert gradient["chf_w_m2"] == pytest.approx(0.85 * 150e4, rel=0.025)  # where it bends
     assert excursion["bracket_w_m2"] == pytest.approx(off.test["bracket_w_m2"])
     assert off.test["bracket_w_m2"][1] > 150e4
 

@@ -26,6 +26,8 @@ from tests.support.rig_parts import (
 
 RECORDED = (OWN_METER[0], OWN_METER[1] + "\nprotective = false")
 SINGLE = "[steps]\nrefine = false\n"
+# For faults that must strike at a known place on the curve.
+PACED = '[steady]\nmax_drift = "0.2 K/min"\n'
 NO_FLOW_METER = ('role = "mass_flow"\ntrip_below = "0.2 g/s"\nuncertainty = "4 %"', "")
 
 
@@ -120,7 +122,7 @@ def test_a_condition_that_is_never_measured_is_flagged():
     assert "flow_assumed" in run.test["flags"]
 
 
-@pytest.mark.parametrize("when", [0, 300, 420, 500, 560])
+@pytest.mark.parametrize("when", [0, 120, 200, 260, 300])
 @pytest.mark.parametrize("fault", ["frozen-reading", "halved-reading"])
 def test_an_analog_heater_does_not_follow_a_wrong_meter(fault, when):
     setup = preset("qu-mudawar", "", ANALOG, more=PLC + WATTMETER)
@@ -157,7 +159,7 @@ def test_a_thermocouple_that_jumps_and_stays_is_no_chf(protocol):
 @pytest.mark.parametrize(("loop", "when"), [("", 300), (PLC + PREHEATER, 100)])
 def test_a_failed_chiller_is_not_called_backflow(loop, when):
     signless = "[simulation]\nwarning_signs = false\n"
-    protocol = SINGLE + '[conditions]\ninlet_temperature = "20 degC"\n'  # little preheat to give up
+    protocol = SINGLE + PACED + '[conditions]\ninlet_temperature = "20 degC"\n'  # little preheat
     run = Run(preset("qu-mudawar", protocol, more=loop + signless), f"chiller-failure@{when}")
     assert run.ending[0] == "chf"
     assert "inlet_warmed" in run.test["flags"] and "backflow" not in run.test["flags"]
@@ -170,7 +172,7 @@ def test_an_inlet_that_warmed_at_one_go_is_told_from_backflow_after_the_cut():
         flow, _, pressure = run.model.loop.by_hand
         run.model.loop.by_hand = (flow, 303.15 + 6 * (now > 400), pressure)
 
-    setup = preset("qu-mudawar", SINGLE, more="[simulation]\nwarning_signs = false\n")
+    setup = preset("qu-mudawar", SINGLE + PACED, more="[simulation]\nwarning_signs = false\n")
     run = Run(setup, meddle=warm_the_bath)
     assert "backflow" in run.points[-1].flags
     assert "inlet_warmed" in run.test["flags"] and "backflow" not in run.test["flags"]
@@ -183,7 +185,7 @@ def test_a_wall_that_is_hot_before_any_heating_is_named(offset, heated):
 
     def misread(run, now):
         station = setup.wiring.station("scanner")
-        feelers = run.model._feelers["scanner"]
+        feelers = run.model._truths["scanner"]
         feelers[[t.name for t in station.taps].index("tc2")] = lambda rig: (
             rig.sensed["tc2"] + offset
         )
@@ -311,7 +313,7 @@ def test_a_jump_that_a_logger_smooths_is_no_chf_either():
 @pytest.mark.parametrize("meter", [OWN_METER, RECORDED])
 def test_a_slow_meter_that_freezes_as_the_pump_stops_gives_no_plain_chf(meter):
     setup = preset("qu-mudawar", SINGLE, meter, more=METER + 'rate = "1 Hz"\n')
-    run = Run(setup, "frozen-reading:flow@400", "pump-stop@401")
+    run = Run(setup, "frozen-reading:flow@250", "pump-stop@251")
     assert run.ending[0] == "fault" if meter is OWN_METER else "flow_assumed" in run.test["flags"]
 
 

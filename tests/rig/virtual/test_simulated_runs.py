@@ -55,7 +55,7 @@ def test_each_criterion_finds_chf_alone(criteria, seed):
     assert 0.85 <= test["chf_w_m2"] / test["true_chf_w_m2"] <= 1
 
 
-@pytest.mark.parametrize("when", [0, 45, 230])
+@pytest.mark.parametrize("when", [0, 45, 110])
 @pytest.mark.parametrize("fault", FAULT_NAMES)
 def test_each_fault_ends_with_the_heater_off(fault, when):
     rig = preset("qu-mudawar", QUICK + '[tolerances]\ntimeout = "2 min"')

@@ -168,7 +168,7 @@ def _levels_of_log(
         if writer:
             writer.write(storing.blocks(matching.channels, times, rows))
     finder.finish()
-    window, levels = finder.settings.window, list[Level]()
+    window, levels = finder.finder.settings.window, list[Level]()
     powers = [mean_of(setup, level, "power") or 0.0 for level in finder.levels]
     idle, was_idle = IDLE * max(powers, default=0.0), False
     for level, power in zip(finder.levels, powers, strict=True):
@@ -177,15 +177,17 @@ def _levels_of_log(
         was_idle = power <= idle
     if not levels:
         raise InputError(
-            f"{log.path}: no plateau was found, since no power was held for {window:g} s with the "
+            f"{log.path}: no plateau was found, since no power was held for long enough with the "
             "walls at rest. If each row is a point, add --points. Otherwise loosen [steady] in a "
             "--protocol file."
         )
     if window > setup.plan.steady.window:
-        matching.notes.append(f"The log is slow, so each point is the mean over {window:g} s.")
+        matching.notes.append(
+            f"The log is slow, so each point is the mean over {window:g} s or more."
+        )
     if unsettled := sum(Flag.UNSETTLED in level.flags for level in levels):
         matching.notes.append(
-            f"{count(unsettled, 'step')} never met the limits of [steady]. The last {window:g} s "
+            f"{count(unsettled, 'step')} never met the limits of [steady]. The last window "
             "of each is given, flagged as unsettled."
         )
     return levels, window, end

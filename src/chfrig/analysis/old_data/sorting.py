@@ -39,7 +39,19 @@ def into_tests(
         test, approach = (test + 1, 1) if new else (test, approach + level.after_cut)
         direction: Direction = "down" if fell and not (new or again) else "up"
         points.append(
-            Point(test, level.time, powers[at], level.stats, level.flags, None, approach, direction)
+            Point(
+                test,
+                level.time,
+                powers[at],
+                level.stats,
+                level.flags,
+                None,
+                approach,
+                direction,
+                None,
+                level.outlook.time_constant,
+                level.outlook.rise_to_come,
+            )
         )
     return [list(group) for _, group in groupby(points, lambda point: point.test)]
 
@@ -55,7 +67,7 @@ def with_backflow(setup: Setup, points: Sequence[Point], levels: Sequence[Level]
     gauge = setup.plan.channel("inlet_temperature")
     if gauge is None or not setup.section.has_flow:
         return list(points)
-    late = {level.time: (level.late or {}).get(gauge.name) for level in levels}
+    late = {level.time: (level.late_inlet, level.span / 2) for level in levels}
     history, approach, flagged = None, 0, []
     for point in points:
         inlet, flags = mean_of(setup, point, "inlet_temperature"), list[Flag]()
@@ -72,7 +84,6 @@ def with_backflow(setup: Setup, points: Sequence[Point], levels: Sequence[Level]
             if history.cold > boils - INLET_BOILS_WITHIN:  # it only follows its own pressure
                 history.follow(point.time, inlet)
             else:
-                span = setup.plan.steady.window / 2
-                flags = history.add(point.time, inlet, late[point.time], span, boiling)
+                flags = history.add(point.time, inlet, *late[point.time], boiling)
         flagged.append(replace(point, flags=(*point.flags, *flags)))
     return flagged

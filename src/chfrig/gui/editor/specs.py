@@ -33,7 +33,7 @@ class KeySpec:
         """As one would type it; empty if there is none."""
         if self.default in (None, "", [], {}) or self.model:
             return ""
-        if not self.quantity:
+        if not self.quantity or isinstance(self.default, str):
             return as_text(self.default)
         unit = split_quantity(KINDS[self.quantity].example)[1]
         unit = {"um": "mm"}.get(unit, unit)
@@ -59,7 +59,7 @@ def specs_of(model: type[Keys]) -> dict[str, KeySpec]:
         parts = [*_unfolded(field.annotation), *field.metadata]
         quantity = next((p.kind for p in parts if isinstance(p, QuantityValidator)), "")
         options = next((get_args(p) for p in parts if get_origin(p) is Literal), ())
-        options = (True, False) if bool in parts else options
+        options = (True, False) if bool in parts else () if quantity else options
         scalar: type = next((kind for kind in (int, float) if kind in parts), str)
         scalar = object if Any in parts else str if quantity or str in parts else scalar
         inner = table_in(field.annotation)

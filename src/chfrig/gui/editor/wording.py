@@ -102,7 +102,7 @@ _HINTS = {
     "steps.refine": "Repeat a trip in fine steps.",
     "steady.max_deviation": "Of each wall over the window.",
     "steady.timeout": "A longer step is marked unsettled.",
-    "chf.gradient_below": "The boiling curve's slope, or off.",
+    "chf.gradient_below": "The boiling curve's slope, auto or off.",
     "chf.excursion": "A wall's unexplained rise, or off.",
     "chf.max_superheat": "Ends a test without CHF.",
     "campaign.degas": "A hold before the first test.",

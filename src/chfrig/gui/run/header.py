@@ -187,7 +187,9 @@ class Header(QWidget):
             self.steady.setValue(0)
             self.steady.setFormat("No step is settling")
             return
-        filled = min(status.time_in_state / self._feed.setup.plan.steady.window, 1.0)
+        filled = min(
+            status.time_in_state / (status.least_time or self._feed.setup.plan.steady.window), 1.0
+        )
         ratio = steadiness.ratio
         self.steady.setValue(round(100 * min(filled, 1 / (1 + math.log(max(ratio, 1.0))))))
         times = f"{ratio:.1f}" if ratio < 10 else f"{ratio:.0f}"

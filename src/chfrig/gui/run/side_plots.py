@@ -8,7 +8,7 @@ import numpy as np
 from chfrig.gui.feed import Feed
 from chfrig.gui.look import Look
 from chfrig.gui.plot import Plot, pen
-from chfrig.protocols.detection.gradient import USUAL_THRESHOLD
+from chfrig.protocols.detection.gradient import number_or_usual
 from chfrig.protocols.readings import Array
 from chfrig.rig.results.points import Reduction, wall_position
 
@@ -26,6 +26,8 @@ class GradientPlot(Plot):
     def show_points(self, reductions: Sequence[Reduction]) -> None:
         look, kind = self.look, "heat_transfer_coefficient"
         threshold = self._feed.setup.plan.gradient_below
+        usual = number_or_usual(threshold)
+        latest = next((r.point.threshold for r in reversed(reductions) if r.point.threshold), None)
         self.clear()
         last = max((r.point.approach for r in reductions), default=1)
         points = [
@@ -37,11 +39,12 @@ class GradientPlot(Plot):
         for earlier in (True, False):
             mine = (approach != last) == earlier
             self.series(x[mine], np.log10(y[mine]), 0, size=6, fluxes=x[mine], earlier=earlier)
-        level = float(np.log10(look.shown(threshold or USUAL_THRESHOLD, kind)))
+        level = float(np.log10(look.shown(latest or usual, kind)))
         name, colour = (
             ("threshold", look.colour(1)) if threshold else ("criterion off", look.theme.faint)
         )
-        self.mark(level, name, colour, along=0.5)
+        if latest or self._feed.setup.plan.watched_gradient != "auto":
+            self.mark(level, name, colour, along=0.5)
         low, high = min([level, *np.log10(y)]) - 0.35, max([level + 1, *np.log10(y)]) + 0.1
         if not self.zoomed:
             self.setYRange(low, high, padding=0)

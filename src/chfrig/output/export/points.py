@@ -56,6 +56,8 @@ def _cells(run: StoredRun, reduced: Reduction | None) -> Iterator[Cell]:
     yield Field("direction", kind=str), point and point.direction
     yield from _quantities(reduced, "", [*own_quantities(run.setup), *late])
     yield CLOCK, point and run.epoch + point.time
+    yield Field("time_constant", "s"), point and point.time_constant
+    yield Field("rise_to_come", "K"), point and point.rise_to_come
 
 
 def _quantities(

@@ -112,11 +112,10 @@ def _results(run: StoredRun) -> Table:
             continue
         low, high = summary.bracket_w_m2 or (None, None)
         flat = summary.to_json() | {"low": low, "high": high, "flags": " ".join(summary.flags)}
-        met = (summary.criteria.get(name) for name in ("gradient", "excursion"))
         how = [
             summary.approaches,
             summary.confirmed,
-            *(m and m.chf_w_m2 for m in met),
+            *(_where_met(name, summary) for name in ("gradient", "excursion")),
         ]
         about = [setup.rig.rig.name, setup.fluid.name, *sizes.values()]
         rest = [*_doubts(summary), run.epoch + attempt.result.ended]
@@ -160,10 +159,16 @@ def _own_fields(setup: Setup) -> list[tuple[Field, Callable[[Summary], Any]]]:
         own.append((Field("orientation", kind=str), lambda _: keys.orientation))
     if setup.plan.channel("preheater_power"):
         own.append((Field("inlet_quality"), lambda summary: summary.inlet_quality))
+    for criterion in setup.plan.definitions.chosen:
+        own.append((Field(f"{criterion}_met", "W/m^2"), partial(_where_met, criterion)))
     for rake in rakes_of(setup.rig):
         for key, (name, unit) in _RAKE.items():
             own.append((Field(f"rake_{rake}_{name}", unit), partial(_of_rake, rake, key)))
     return own
+
+
+def _where_met(criterion: str, summary: Summary) -> float | None:
+    return summary.criteria[criterion].chf_w_m2 if criterion in summary.criteria else None
 
 
 def _of_rake(rake: str, key: str, summary: Summary) -> Any:

@@ -81,7 +81,7 @@ def gradient_curve(trials: Sequence[PlottedTrial], options: FigureOptions) -> Ch
             trial, "", flux, quantity("gradient"), label or "lowest outlet", pen, up, "measured"
         )
     ]
-    thresholds = {trial.run.recorded_setup.plan.gradient_below: trial for trial in trials}
+    thresholds = {_threshold(trial): trial for trial in trials}
     for pen, (level, trial) in enumerate(thresholds.items()):
         if level:
             spot = Spot(NOWHERE, Measured(level), trial.origin())
@@ -92,8 +92,17 @@ def gradient_curve(trials: Sequence[PlottedTrial], options: FigureOptions) -> Ch
         "The gradient, as judged during the run. It counts only once boiling has developed, "
         "and has no value where the wall did not rise."
     )
-    caption += "" if any(thresholds) else " This criterion was off."
+    is_on = any(trial.run.recorded_setup.plan.gradient_below for trial in trials)
+    caption += "" if is_on else " This criterion was off."
     return Chart(options.flux(), series, heading, caption, 0)
+
+
+def _threshold(trial: PlottedTrial) -> float | None:
+    """One that follows from the curve is drawn where it stood at the last point."""
+    typed = trial.run.recorded_setup.plan.gradient_below
+    if typed != "auto":
+        return typed
+    return trial.reductions[-1].point.threshold if trial.reductions else None
 
 
 def _rakes(trial: PlottedTrial, across: Scale, up: Scale, first_pen: int) -> Iterator[Series]:

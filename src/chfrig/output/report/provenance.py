@@ -1,14 +1,18 @@
 """What someone would need to repeat a run: its settings, its files, and what it ran on."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from chfrig import __version__
 from chfrig.analysis.stored_run import StoredRun
 from chfrig.boiling.fluids.fluid import estimates
-from chfrig.formats.units import KINDS, from_si
+from chfrig.formats.units import CELSIUS, KINDS, from_si
 from chfrig.output.report.tables import Grid, table
 from chfrig.output.wording import clock
+from chfrig.protocols.detection.gradient import Threshold
+from chfrig.protocols.detection.steady import SteadySettings
+from chfrig.protocols.detection.step_response import LEAST_TOLERANCE, MOST_TOLERANCE, STEP_SHARE
+from chfrig.protocols.reasons import Reason
 from chfrig.rig.config.setup import Setup
 from chfrig.rig.config.sources import Sources
 from chfrig.rig.results.unstated import unstated_uncertainties
@@ -30,12 +34,15 @@ def settings(setup: Setup) -> Iterator[Line]:
     )
     yield (
         "Gradient criterion",
-        f"Δq/ΔT below {plan.gradient_below / 1e4:g} W/(cm²·K) at {', '.join(plan.outlets)}, once "
+        f"Δq/ΔT below {_threshold(plan.gradient_below)} at {', '.join(plan.outlets)}, once "
         "boiling has developed. CHF is where the slope crosses that threshold, by interpolation, "
         "unless the result says otherwise."
         if plan.gradient_below
         else "Off.",
     )
+    for name in plan.definitions.chosen:
+        role = "It gives the CHF." if name is plan.definitions.counts else "It is only noted."
+        yield f"Definition: {name.words}", f"{_DEFINITIONS[name](getattr(chf, name))} {role}"
     if chf.tolerate_spikes:
         yield (
             "Spikes let pass",
@@ -53,10 +60,9 @@ def settings(setup: Setup) -> Iterator[Line]:
     )
     yield (
         "Steady state",
-        f"Over {steady.window:g} s, each wall within {steady.max_deviation:g} K (standard deviation) "
-        f"and {steady.max_drift * 60:g} K/min; flow, pressure and power within "
+        f"{_steady_walls(steady)}; flow, pressure and power within "
         f"{_percent(steady.max_loop_deviation)}, drifting under {_percent(steady.max_loop_drift)}. "
-        f"Timeout {steady.timeout:g} s.",
+        f"Timeout {steady.timeout:g} s{' or more' * ('timeout' in steady.learned)}.",
     )
     within = plan.tolerances
     kelvin, pressure = f"{within.inlet_temperature:g} K", _percent(within.outlet_pressure)
@@ -158,3 +164,39 @@ def _limit(value: float | None, kind: str) -> str | None:
 
 def _percent(share: float) -> str:
     return f"{100 * share:.4g} %"
+
+
+def _threshold(threshold: Threshold) -> str:
+    if threshold == "auto":
+        return "half the curve's own best slope, and a third of its coefficient,"
+    return f"{threshold / 1e4:g} W/(cm²·K)"
+
+
+def _steady_walls(steady: SteadySettings) -> str:
+    window = (
+        "a window that follows from the time constant"
+        if "window" in steady.learned
+        else f"{steady.window:g} s"
+    )
+    limits = {
+        "max_deviation": f"{steady.max_deviation:g} K (standard deviation)",
+        "max_drift": f"{steady.max_drift * 60:g} K/min",
+    }
+    parts = [words for key, words in limits.items() if key not in steady.learned]
+    if steady.learns:
+        parts.append(
+            f"{LEAST_TOLERANCE:g} K of where it would settle, or {_percent(STEP_SHARE)} of its "
+            f"step up to {MOST_TOLERANCE:g} K"
+        )
+    return f"Over {window}, each wall within {' and '.join(parts)}"
+
+
+_DEFINITIONS: dict[Reason, Callable[[float], str]] = {
+    Reason.WALL_TEMPERATURE: lambda kelvin: f"The wetted surface reaches {kelvin - CELSIUS:g} °C.",
+    Reason.SUPERHEAT: lambda kelvin: f"The wetted surface is {kelvin:g} K above saturation.",
+    Reason.COEFFICIENT_FALL: lambda share: (
+        f"An outlet's coefficient falls {_percent(share)} from its peak."
+    ),
+    Reason.INTERMITTENT_DRYOUT: lambda _: "A wall spikes for the first time.",
+    Reason.BURNOUT: lambda _: "The heater opens while the wall boils.",
+}

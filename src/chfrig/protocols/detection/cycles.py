@@ -14,7 +14,7 @@ LIKENESS = 0.6  # the correlation with itself, a scan or a cycle later, that noi
 
 def period_of(times: Array, values: Array) -> float | None:
     """The seconds to a cycle, if these readings swing about their trend at least twice."""
-    if len(times) < 4 * FEWEST_SCANS:
+    if len(times) < 4 * FEWEST_SCANS or times[-1] <= times[0]:
         return None
     spans, swing = times - times.mean(), values - values.mean()
     swing -= spans * (spans @ swing) / (spans @ spans)
@@ -44,6 +44,7 @@ class Cycling:
 
     def __init__(self) -> None:
         self._until = -math.inf
+        self._legs = (0.0, 0.0)  # how long the last two took
         self.ends = (math.inf, -math.inf)  # of the last swing
         self.start_afresh()
 
@@ -64,6 +65,10 @@ class Cycling:
         low, high = self.ends
         return now < self._until and low - LEAST_SWING < value < high + LEAST_SWING
 
+    def period(self, now: float) -> float:
+        """Infinite unless it cycles."""
+        return sum(self._legs) if now < self._until else math.inf
+
     def _turn(self, now: float, end: float, value: float, direction: int) -> None:
         if self._direction:
             then, other = self._turned or (now, math.inf)
@@ -71,4 +76,5 @@ class Cycling:
             if abs(end - other) < MOST_SWING:
                 self.ends = min(end, other), max(end, other)
                 self._until = now + LONGEST_LEG * (now - then)
+                self._legs = self._legs[1] or now - then, now - then
         self._low, self._high, self._direction = value, value, direction

@@ -2,7 +2,8 @@
 
 Two things hold of a wetted wall, and each gives a ceiling on its temperature:
 
-- A step in power raises it by no more than the last such step did, since a boiling curve steepens.
+- The power that it has yet to answer raises it by no more for each watt than the last watts did,
+  since a boiling curve steepens.
 - At constant power it never speeds up, since it approaches its steady temperature.
 
 A wall that passes the lower ceiling has lost its cooling. docs/methods.md has a picture.
@@ -12,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from chfrig.protocols.detection.learned_curve import ONSET_SUPERHEAT, LearnedCurve, Plateau
+from chfrig.protocols.detection.learned_curve import ONSET_SUPERHEAT, Anchor, LearnedCurve
 from chfrig.protocols.detection.lookback import (
     HIGH,
     INLET,
@@ -23,16 +24,17 @@ from chfrig.protocols.detection.lookback import (
     Lookback,
     Spans,
 )
+from chfrig.protocols.detection.thermal_model import LARGE_STEP
 from chfrig.protocols.readings import Array
 
 NOISE_SIGMAS = 6.0  # white noise does not get this far in the life of a rig
 WIDE_MARGIN = 2.0  # times the set rise, at most, that a wall is given to show that it turns back
 SLOPE_DOUBT = 0.25  # a slope was measured on one step of a restless rig
-FINE_STEP = 0.06  # of the power: about the coarsest on which a gradient is worth measuring
 # The least that shows in a request, and above a meter's noise.
 ASKED_STEP, MEASURED_STEP = 0.002, 0.015
 # The most that a wall behind two or three lags gains in pace, early and late in answering a step.
 PACE_GAINS = (1.7, 0.7)
+KINK = 0.67  # of the set rise
 WETTED_SUPERHEAT = 50.0  # more than nucleate boiling needs, or its onset overshoots by
 MOST_EXPLAINED = 15.0  # K put down to the loop, so that a failing gauge cannot hide a runaway
 LONGEST_LEAD = 900.0  # seconds; over longer than this a surface ages, and a room warms
@@ -46,7 +48,7 @@ class ExcursionSettings:
     # Kelvin per unit of power at the gradient criterion's threshold, which a fine step may bring.
     decline: float = 0.0
     least_step: float = MEASURED_STEP  # smaller ones are added up
-    fine_step: float = FINE_STEP
+    fine_step: float = LARGE_STEP  # about the coarsest on which a gradient is worth measuring
     depth: float | None = None  # kelvin per unit of power from the wetted surface to the sensor
     own_depths: tuple[float | None, ...] = ()  # the same for each wall, where it has its own
     # A log is asked for CHF, which needs a wall above saturation. A live run cuts on any rise.
@@ -56,7 +58,9 @@ class ExcursionSettings:
 class Ceiling:
     """For one approach. Each array has a figure for each wall."""
 
-    def __init__(self, settings: ExcursionSettings, lookback: Lookback, first: Array) -> None:
+    def __init__(
+        self, settings: ExcursionSettings, lookback: Lookback, first: Array, tolerates_spikes: bool
+    ) -> None:
         self._settings, self._lookback, self._first = settings, lookback, first
         self._least_inlet = -np.inf  # only the inlet's rise above this can be pickup
         self._unknown = np.full(len(first[WALLS]), np.inf)
@@ -69,13 +73,14 @@ class Ceiling:
             settings.rise / 3,
             settings.least_step,
             np.nan_to_num(own),
+            tolerates_spikes,
         )
 
     def margin(self, wide_margin: bool) -> Array:
-        """The set rise, widened by the wall's noise; and by the spikes that it has come back from."""
+        """The set rise, widened by the wall's noise."""
         rise = self._settings.rise
-        more = np.minimum(np.inf if wide_margin else self.curve.spikes, (WIDE_MARGIN - 1) * rise)
-        margin: Array = np.hypot(rise, NOISE_SIGMAS * self._lookback.noise()) + more
+        margin: Array = np.hypot(rise, NOISE_SIGMAS * self._lookback.noise())
+        margin += (WIDE_MARGIN - 1) * rise * wide_margin
         return margin
 
     def at(self, row: Array, spans: Spans, margin: Array) -> Array:
@@ -93,7 +98,7 @@ class Ceiling:
         return ceiling
 
     def _by_step(self, row: Array, margin: Array) -> Array:
-        """The last plateau, and what its slope makes of the step since."""
+        """The last anchor, and what its slope makes of the power that was unanswered there."""
         curve, settings = self.curve, self._settings
         if not curve.has_slope and settings.depth is not None:
             wetted: Array = np.maximum(self._first[WALLS], row[SATURATION]) + WETTED_SUPERHEAT
@@ -103,7 +108,9 @@ class Ceiling:
         if not (base and curve.has_slope and row[TIME] < base.level[TIME] + LONGEST_LEAD):
             return self._unknown
         step = max(max(float(row[HIGH]), curve.highest) - base.level[LOW], 0.0)
-        ceiling = base.top + base.creep * (row[TIME] - base.level[TIME]) + curve.slope * step
+        ceiling = base.top + np.maximum(
+            base.creep * (row[TIME] - base.level[TIME]), curve.slope * step
+        )
         ceiling += np.hypot(margin, SLOPE_DOUBT * curve.slope * step)
         stepped = base.level.copy()  # what every wall shows of the step itself is no pickup
         stepped[WALLS] += curve.slope.min() * step
@@ -118,7 +125,7 @@ class Ceiling:
         widened: Array = np.fmax(ceiling, np.fmin(pace, furthest))
         return widened
 
-    def _at_this_pace(self, row: Array, base: Plateau, step: float, answered: Array) -> Array:
+    def _at_this_pace(self, row: Array, base: Anchor, step: float, answered: Array) -> Array:
         """Where the walls may be, going by their pace in the middle third of the step so far."""
         samples = self._lookback.since(self.curve.stepped_at)
         third = int(np.count_nonzero(samples[LOW] > base.level[LOW] + step / 2)) // 3
@@ -133,7 +140,7 @@ class Ceiling:
     def _by_trend(self, row: Array, spans: Spans) -> Array:
         """Each span of the past is carried on at the pace that it had over the span before it."""
         means, curve, settings = spans.means, self.curve, self._settings
-        if means.shape[1] < 3:
+        if means.shape[1] < 3 or curve.coasts(row):
             return self._unknown
         level, older = means[:, :-2], means[:, 1:-1]
         lead = row[TIME] - level[TIME]
@@ -147,10 +154,13 @@ class Ceiling:
         # step brings more than its share of the wall's whole rise.
         before = np.minimum(np.minimum(level, older), means[:, 2:])
         before[WALLS] = level[WALLS]
-        step = np.maximum(row[HIGH] - before[LOW], 0.0)
+        highest = np.maximum(np.maximum.accumulate(means[HIGH])[:-2], row[HIGH])
+        step = np.maximum(highest - before[LOW], 0.0)  # A wall goes on rising after a cut.
         whole = np.maximum(level[WALLS] - curve.cold[:, None], settings.rise)
         allowed = (1 + SLOPE_DOUBT) * whole * step / np.maximum(before[LOW], 1e-12)
         allowed += settings.decline * np.minimum(step, settings.fine_step * before[LOW])
+        if not settings.power_known:  # A wall that is being heated up may have its heat raised.
+            allowed += np.minimum(creep * settings.window, KINK * settings.rise)
         expected = np.maximum(trend, peaks) + allowed + self._by_loop(row, before)
         lowest: Array = np.fmin.reduce(expected, axis=1, initial=np.inf, where=lead < LONGEST_LEAD)
         return lowest

@@ -1,134 +1,160 @@
-"""Finds the steady points in a recorded log, by the limits that a live run waits for."""
+"""Finds the steady points in a recorded log, by showing it to the judge that a live run waits for."""
 
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from chfrig.protocols.detection.steady import (
-    COARSEST,
-    FEWEST_READINGS,
-    Stats,
-    SteadySettings,
-    statistics,
-)
-from chfrig.protocols.readings import Array, Mask
+from chfrig.protocols.detection.power_steps import PowerStep, PowerSteps
+from chfrig.protocols.detection.settling import JUST_MISSED, Settling, Unsteadiness, Window
+from chfrig.protocols.detection.steady import FEWEST_READINGS, Recent, SteadySettings, steadiness
+from chfrig.protocols.readings import Array, Block, Channel, Role
 
-PIECE = 16_384
-NEW_POWER = 0.004  # a share; less is the same point again
-NEW_WALL = 0.15
-NEW_WALL_WITHOUT_POWER = 1.0
+LOOKS_PER_WINDOW = 4
+WALL_MOVED = 1.0  # K from a steady point, after which another is looked for
+NEARLY_STEADY = 3.0  # times the limits; a last step that is worse may be the runaway itself
+OFF = 0.02  # of the power before; less is the heater switched off
+LONGEST_KEPT = 3600.0  # s
 
 
-class SteadyStretch(NamedTuple):
+class Plateau(NamedTuple):
     time: float
-    power: float
-    walls: list[Stats | None]
+    window: Window
+    span: float  # the seconds that the window covers
+    unsteadiness: Unsteadiness
+    settled: bool
 
 
-class _Windows(NamedTuple):
-    """Of the windows that end at each new row; the arrays have a row for each column."""
-
-    means: Array
-    deviations: Array
-    drifts: Array
-    held: Mask  # the power is steady, and there are readings enough to say so
+def walls_and_power(names: Sequence[str]) -> list[Channel]:
+    """For rows of wall temperatures followed by the power."""
+    roles: list[tuple[str, Role]] = [*((name, "wall") for name in names), ("", "power")]
+    return [Channel(name, name, 0, role, 1.0, protective=True) for name, role in roles]
 
 
 class PlateauFinder:
-    """Takes rows of wall temperatures followed by the power, which is 0 where it is unknown."""
+    """Takes rows of these channels, with times that never go back. Any cell may be blank."""
 
-    def __init__(self, walls: int, settings: SteadySettings) -> None:
-        self._settings = settings
-        self._times, self._values = np.empty(0), np.empty((0, walls + 1))
-        self._last: Array | None = None
-        self._not_before = self._began = -np.inf
-        self._resolutions = np.full(walls, np.inf)
-        self.holding = False  # whether the power is steady, whatever the walls do
-        self.holds_ended: list[float] = []  # when it ceased to be, in the rows last fed
+    def __init__(self, channels: Sequence[Channel], settings: SteadySettings) -> None:
+        self.settings = replace(settings, fewest_scans=FEWEST_READINGS)
+        self._channels = list(channels)
+        self._power = next(at for at, c in enumerate(channels) if c.role == "power")
+        self._walls = [at for at, c in enumerate(channels) if c.role == "wall" and c.protective]
+        self._steps = PowerSteps()
+        self._waiting = np.empty((0, 1 + len(channels)))  # rows that the judge has not seen yet
+        self._judge: tuple[Recent, Settling] | None = None
+        self._since = self._next_look = self._now = -math.inf
+        self._steady: Plateau | None = None  # the first since then
 
-    def feed(self, times: Array, values: Array) -> list[SteadyStretch]:
-        found: list[SteadyStretch] = []
-        self.holds_ended = []
-        piece = max(PIECE, len(self._times))
-        for first in range(0, len(times), piece):
-            found += self._piece(times[first : first + piece], values[first : first + piece])
-        return found
+    def feed(self, times: Array, rows: Array) -> list[Plateau]:
+        self._waiting = np.vstack((self._waiting, np.column_stack((times, rows))))
+        self._judge = self._judge or self._start()
+        for at in self._walls:  # A log shows how coarse its readings are before they first move.
+            self._judge[0].resolution(self._channels[at], rows[:, at])
+        read, found = np.isfinite(rows[:, self._power]), []
+        for step in self._steps.feed(times[read], rows[read, self._power]):
+            found += [*self._watch(step.held_until), *self._end_hold(step)]
+        # A power that is read seldom, or not at all, must not hold the rest up for ever.
+        return [*found, *self._watch(max(self._steps.sure_until, times[-1] - LONGEST_KEPT))]
 
-    def _piece(self, times: Array, values: Array) -> list[SteadyStretch]:
-        window, known = self._settings.window, len(self._times)
-        if not known:
-            self._began, self._not_before = times[0], times[0] + window
-        times, values = np.concatenate((self._times, times)), np.concatenate((self._values, values))
-        spans = self._spans(values)
-        kept = np.searchsorted(times, times[-1] - spans.max(initial=window))
-        self._times, self._values = times[kept:], values[kept:]
-        starts = np.searchsorted(times, times[known:] - window)
-        windows = self._rolling(times, values, window, known)
-        was_held = np.append(self.holding, windows.held[:-1])
-        self.holds_ended += times[known:][was_held & ~windows.held].tolist()
-        self.holding, means = bool(windows.held[-1]), windows.means.T
-        rows = np.flatnonzero(self._steady(times, values, windows, spans))
-        found: list[SteadyStretch] = []
-        while (rows := self._new(rows[times[known + rows] >= self._not_before], means)).size:
-            row = slice(starts[rows[0]], known + rows[0] + 1)
-            self._last, now = means[rows[0]], float(times[row][-1])
-            self._not_before = now + window
-            walls = statistics(times[row], values[row, :-1])
-            found.append(SteadyStretch(now, float(self._last[-1]), walls))
-        return found
+    def finish(self) -> list[Plateau]:
+        return [*self._watch(math.inf), *self._end_hold(None)] if self._judge else []
 
-    def _spans(self, values: Array) -> Array:
-        """How long each wall takes to show the greatest drift allowed; 0 if a window will do."""
-        for wall in np.flatnonzero(self._resolutions > 0.01):  # below that it no longer matters
-            gaps = np.diff(np.unique(values[:, wall]))
-            self._resolutions[wall] = gaps[gaps > 1e-9].min(initial=self._resolutions[wall])
-        spans = np.round(self._resolutions / self._settings.max_drift)
-        return np.where((self._resolutions < COARSEST) & (spans > self._settings.window), spans, 0)
+    def _start(self) -> tuple[Recent, Settling]:
+        """Each channel is its own instrument, since those that share a log leave each other blank."""
+        times, *columns = self._waiting.T
+        for at, (channel, values) in enumerate(zip(self._channels, columns, strict=True)):
+            gaps = np.diff(np.unique(times[np.isfinite(values)]))
+            period = float(np.quantile(gaps, 0.75, method="lower")) if gaps.size else 1.0
+            self._channels[at] = replace(
+                channel,
+                source=str(at),
+                column=0,
+                period=period if math.isfinite(channel.period) else math.inf,
+                protective=at in self._walls,
+            )
+        slowest = max(self._channels[at].period for at in self._walls)
+        window = max(self.settings.window, math.ceil(FEWEST_READINGS * slowest))
+        self.settings, self._since = replace(self.settings, window=window), float(times[0])
+        recent = Recent(tuple(self._channels), 2 * window, LONGEST_KEPT)
+        return recent, Settling(self._channels, self.settings, recent, lambda pressure: None)
 
-    def _steady(self, times: Array, values: Array, windows: _Windows, spans: Array) -> Mask:
-        settings, known = self._settings, len(times) - len(windows.held)
-        calm = windows.deviations[:-1] <= settings.max_deviation
-        calm &= windows.drifts[:-1] <= settings.max_drift
-        # A reading that does not flicker must be watched until a climb would have moved it.
-        for wall in np.flatnonzero(spans):
-            longer = self._rolling(times, values[:, [int(wall), -1]], spans[wall], known)
-            watched = longer.held & (times[known:] >= self._began + spans[wall])
-            flickers = windows.deviations[wall] > self._resolutions[wall] / 3
-            calm[wall] &= flickers | (watched & (longer.drifts[0] <= settings.max_drift))
-        return windows.held & calm.all(axis=0)
+    def _watch(self, until: float) -> Iterator[Plateau]:
+        """Look at the log now and then, and from a steady point on only for a wall to move."""
+        while len(self._waiting) and self._waiting[0, 0] <= until:
+            if self._steady is None:
+                self._next_look = max(self._next_look, self._waiting[0, 0])
+                self._show(min(self._next_look, until))
+                if self._next_look <= until and (seen := self._look(1.0)).settled:
+                    self._steady = seen
+            elif (moved := self._wall_moves(self._steady, until)) is None:
+                self._show(until)
+            else:
+                self._show(moved)
+                steady, self._steady = self._steady, None
+                if not _has_crept(steady, self._look(1.0)):
+                    yield steady
+                    self._begin_hold(moved)
 
-    def _new(self, rows: NDArray[np.intp], means: Array) -> NDArray[np.intp]:
-        """These rows from the first one on whose window is not the last point over again."""
-        if self._last is None or not rows.size:
-            return rows
-        change = np.abs(means[rows] - self._last)
-        wall, power = change[:, :-1].max(axis=1), change[:, -1]
-        stepped = (power > NEW_POWER * abs(self._last[-1])) & (wall > NEW_WALL)
-        new = stepped | (wall > NEW_WALL_WITHOUT_POWER)
-        return rows[new.argmax() :] if new.any() else rows[:0]
+    def _wall_moves(self, steady: Plateau, until: float) -> float | None:
+        rows = self._waiting[: self._waiting[:, 0].searchsorted(until, "right")]
+        moved = np.zeros(len(rows), bool)
+        for at in self._walls:
+            if stats := steady.window.stats.get(self._channels[at].name):
+                moved |= np.abs(rows[:, 1 + at] - stats.mean) > WALL_MOVED + 5 * stats.deviation
+        return float(rows[moved.argmax(), 0]) if moved.any() else None
 
-    def _rolling(self, times: Array, values: Array, span: float, known: int) -> _Windows:
-        settings, starts = self._settings, np.searchsorted(times, times[known:] - span)
-        count = np.arange(known + 1, len(times) + 1) - starts
+    def _end_hold(self, step: PowerStep | None) -> Iterator[Plateau]:
+        """Its last window is its most settled, unless the wall was by then running away."""
+        if self._now > self._since:
+            # A live run steps as soon as it is steady, which may be a scan after this.
+            last = self._look(JUST_MISSED if self.settings.learns else 1.0)
+            if last.settled or (self._steady is None and self._was_held(last, step)):
+                yield last
+            elif self._steady:
+                yield self._steady
+        if step:
+            self._begin_hold(step.reached)
 
-        def mean(series: Array) -> Array:
-            sums = np.zeros((len(series), len(times) + 1))
-            np.cumsum(series, axis=1, out=sums[:, 1:])
-            return (sums[:, known + 1 :] - sums.take(starts, axis=1)) / count
+    def _was_held(self, last: Plateau, step: PowerStep | None) -> bool:
+        """Whether a power that never settled is worth a point all the same."""
+        meter, stats = self._channels[self._power], last.window.stats
+        if meter.name not in stats or self._now - self._since < self.settings.window:
+            return False
+        was_cut = not (step and step.power > OFF * stats[meter.name].mean)
+        nearly = last.window.steadiness.ratio <= NEARLY_STEADY
+        return steadiness(stats, [meter], self.settings).ratio <= 1 and (nearly or not was_cut)
 
-        whole = mean(np.isnan(values.sum(axis=1, keepdims=True)).T.astype(np.float64))[0] == 0
-        origin = np.nan_to_num(values[-1])[:, None]
-        time, offsets = (times - times[-1])[None], np.nan_to_num(values.T - origin)
-        centre, level = mean(time), mean(offsets)
-        spread = np.maximum(mean(time**2) - centre**2, 1e-18)
-        drift = np.abs(mean(time * offsets) - centre * level) / spread
-        variance = np.maximum(mean(offsets**2) - level**2, 0)
-        deviation = np.sqrt(variance * count / np.maximum(count - 1, 1))
-        level += origin
-        size = np.abs(level[-1])
-        power = deviation[-1] <= settings.max_loop_deviation * size + 1e-6
-        power &= drift[-1] * span <= settings.max_loop_drift * size + 1e-6
-        # Just after a pause in the log, a window is mostly empty.
-        filled = (count >= FEWEST_READINGS) & (times[known:] - times[starts] >= 0.6 * span)
-        return _Windows(level, deviation, drift, whole & power & filled)
+    def _begin_hold(self, time: float) -> None:
+        self._since, self._next_look, self._steady = time, time, None
+
+    def _show(self, until: float) -> None:
+        assert self._judge
+        recent, settling = self._judge
+        count = self._waiting[:, 0].searchsorted(until, "right")
+        (times, *columns), self._waiting = self._waiting[:count].T, self._waiting[count:]
+        for channel, values in zip(self._channels, columns, strict=True):
+            if (read := np.isfinite(values)).any():
+                recent.add(Block(channel.source, times[read], values[read, None]))
+        if count:
+            self._now = float(times[-1])
+            settling.response.keep_up(self._now)
+
+    def _look(self, allowed: float) -> Plateau:
+        assert self._judge
+        settling, now, since = self._judge[1], self._now, min(self._since, self._now)
+        judged = [self._channels[at] for at in (*self._walls, self._power)]
+        window = settling.assess(now, since, judged)
+        span = settling.limits.window
+        self._next_look = max(now + span / LOOKS_PER_WINDOW, since + span, now + (now - since) / 20)
+        has_wall = any(wall.name in window.stats for wall in judged[:-1])
+        settled = has_wall and now - since >= span and window.steadiness.ratio <= allowed
+        return Plateau(now, window, span, settling.unsteadiness(now, since, window.stats), settled)
+
+
+def _has_crept(steady: Plateau, later: Plateau) -> bool:
+    """A wall that went on moving all along was never steady. One that jumps has a new cause."""
+    then, now = steady.window.stats, later.window.stats
+    walls = then.keys() & now.keys() & later.unsteadiness.resolutions.keys()
+    return any(abs(now[wall].mean - then[wall].mean) > 0.6 * WALL_MOVED for wall in walls)

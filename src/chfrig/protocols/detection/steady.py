@@ -155,11 +155,16 @@ class Recent:
         """When an instrument gave readings, good or failed."""
         return self._since(source, start)[:, 0]
 
-    def resolution(self, thermometer: Channel) -> float:
-        """The least by which its readings have been seen to differ; zero if that is not known."""
+    def resolution(self, thermometer: Channel, others: Array | None = None) -> float:
+        """The least by which its readings have been seen to differ; zero if that is not known.
+
+        `others` are readings of it that have not been added.
+        """
         least = self._resolutions.get(thermometer.name, math.inf)
         if least > 0.01:  # below that it no longer matters
-            gaps = np.diff(np.unique(self.series(thermometer, -math.inf)))
+            gaps = np.diff(
+                np.unique(self.series(thermometer, -math.inf) if others is None else others)
+            )
             least = self._resolutions[thermometer.name] = gaps[gaps > 1e-9].min(initial=least)
         return float(least) if least < COARSEST else 0.0
 
@@ -191,6 +196,17 @@ class SteadySettings:
     # Flow, pressure and power are judged relative to their means.
     max_loop_deviation: float = 0.10
     max_loop_drift: float = 0.02
+    fewest_scans: int = 12  # in a window that is learned
+    # Which of the first four are learned from the rig. Their figures are then only a first guess.
+    learned: frozenset[str] = frozenset()
+
+    @property
+    def learns(self) -> bool:
+        """A stated drift limit decides alone, with the window that goes with it."""
+        return "max_drift" in self.learned
+
+
+LEARNED = SteadySettings(learned=frozenset(("window", "max_deviation", "max_drift", "timeout")))
 
 
 class Steadiness(NamedTuple):
@@ -224,7 +240,7 @@ def _limits(channel: Channel, found: Stats, settings: SteadySettings) -> tuple[f
     if channel.role == "wall":
         return settings.max_deviation, settings.max_drift
     if channel.role == "inlet_temperature":  # backflow stirs the inlet just when it matters
-        return 10 * settings.max_deviation, 5 * settings.max_drift
+        return 10 * settings.max_deviation, (2 if settings.learns else 5) * settings.max_drift
     if channel.role in ("mass_flow", "outlet_pressure", "power") and found.mean > 1e-12:
         drift = settings.max_loop_drift * found.mean / settings.window
         return settings.max_loop_deviation * found.mean, drift

@@ -24,6 +24,8 @@ from chfrig.protocols.detection.stuck import FROZEN, LIVELY, frozen
 from chfrig.protocols.readings import Array
 
 WATER_BOILS = 373.15
+REMEMBER_EVERY = 100.0  # s, well within what the look-back keeps at the fastest scan
+TALLEST_LEARNED_SPIKE = 3.5  # times the set rise
 LOOP_MOVED = 0.5  # K by which the inlet or saturation must rise for a wall to be judged afresh
 
 FindingKind = Literal["excursion", "fall", "stuck", "spike"]
@@ -85,7 +87,8 @@ class WallWatch:
 
     def __init__(self, walls: int, period: float, settings: WallSettings) -> None:
         self.wide_margin = False  # set while a trip that may have been a spike is tried again
-        self._settings = settings
+        self._settings, self._period = settings, period
+        self._remembered_at = -math.inf
         self._lookback = Lookback(walls, period)
         self._ceiling: Ceiling | None = None
         self._first: Array | None = None
@@ -123,6 +126,8 @@ class WallWatch:
             self._add(rows[:-1], found)
             found += self._examine(rows[-1])
             self._add(rows[-1:], found)
+            if not found:
+                self._look_ahead(rows[-1])
         else:
             self._add(rows, found)
         return len(rows)
@@ -153,12 +158,14 @@ class WallWatch:
                 self._found.discard(("spike", wall))
                 continue
             since = self._beyond[wall] = before.get(wall, time)
-            previous, margin = self._lookback.walls(1).item(wall), limits.margin.item(wall)
+            *earlier, previous = self._lookback.walls(2)[:, wall].tolist()
+            margin = limits.margin.item(wall)
             # One reading proves nothing, and a wall that is on its way back has not run away.
-            if reading > high and reading >= previous > high - margin / 2:
+            was_near = previous > min(high - margin / 2, min(earlier, default=np.inf) + margin)
+            if reading > high and reading >= previous and was_near:
                 level = high - margin
-                kind = self._kind_of_rise(reading - level, time - since)
-                found.append(Finding(time, kind, wall, reading - level, level))
+                kind = self._kind_of_rise(wall, reading - level, reading - previous, time - since)
+                found += [Finding(time, kind, wall, reading - level, level)] if kind else []
             elif reading < low and previous < low:
                 level = float(limits.level[wall])
                 found.append(Finding(time, "fall", wall, level - reading, level))
@@ -174,21 +181,50 @@ class WallWatch:
             self._set_band(row, limits)
         return found
 
-    def _kind_of_rise(self, height: float, lasted: float) -> FindingKind:
-        brief = height <= self._settings.spike_size and lasted < self._settings.spike_time
+    def _look_ahead(self, row: Array) -> None:
+        """Work that would otherwise come between a runaway's second reading and the cut."""
+        assert self._ceiling is not None
+        if row[TIME] > self._remembered_at + REMEMBER_EVERY:
+            self._remembered_at = row[TIME]
+            self._ceiling.curve.remember()
+        limits = self._limits
+        if limits and not self._beyond and (row[WALLS] > limits.ceiling - limits.margin / 2).any():
+            following = row.copy()
+            following[TIME] += self._period
+            self._limits = self._limits_for(following)
+
+    def _kind_of_rise(
+        self, wall: int, height: float, gain: float, lasted: float
+    ) -> FindingKind | None:
+        """Without a stated tolerance, a wall is allowed somewhat more than it has come back from."""
+        assert self._ceiling is not None
+        settings, rise = self._settings, self._settings.excursion.rise
+        seen = self._ceiling.curve.spikes.item(wall) * settings.excursion.power_known
+        fits = height + gain <= TALLEST_LEARNED_SPIKE * rise
+        if settings.spike_size:
+            brief = height <= settings.spike_size and lasted < settings.spike_time
+        elif seen > rise / 3 and height + gain <= rise + 2 * seen:
+            brief = fits and lasted < 2 * settings.spike_time
+        else:  # A trip that is being tried again may have been a spike, which would turn at once.
+            undecided = fits and self.wide_margin and lasted < settings.spike_time / 4
+            return None if undecided else "excursion"
         return "spike" if brief else "excursion"
 
     def _limits_for(self, row: Array) -> _Limits:
         """A wall that is beyond a limit stays judged by it, and cannot drag the limit along."""
         settings, held = self._settings.excursion, self._limits
         if self._ceiling is None:
-            self._ceiling = Ceiling(settings, self._lookback, row.copy())
+            self._ceiling = Ceiling(
+                settings, self._lookback, row.copy(), self._settings.spike_size > 0
+            )
         curve = self._ceiling.curve
         least, most = curve.same_power
         if not least <= row[ASKED] <= most:
             curve.follow_power(row)
-        elif held and self._beyond and not _loop_rose(held.row, row):
-            return held
+        elif held and not _loop_rose(held.row, row):
+            foreseen = row[TIME] < held.row[TIME] + self._period / 2 and row[HIGH] <= most
+            if self._beyond or foreseen:
+                return held
         spans, margin = self._lookback.spans(), self._ceiling.margin(self.wide_margin)
         ceiling = self._ceiling.at(row, spans, margin)
         lowest = floor(row, spans, curve.cold, ceiling, settings.power_known)
@@ -205,6 +241,7 @@ class WallWatch:
         assert self._ceiling is not None
         least, most = self._least[0], self._most[0]
         least[: WALLS.start] = -np.inf
+        most[TIME] = row[TIME] + REMEMBER_EVERY
         least[ASKED], most[ASKED] = self._ceiling.curve.same_power
         walls, reach = row[WALLS], limits.margin / 2
         # A wall that has no reading is examined as soon as it has one.

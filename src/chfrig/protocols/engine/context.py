@@ -1,11 +1,11 @@
 """What the engine's activities work with: the rig as it is seen, the operator, and the state shown."""
 
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
+from chfrig.protocols.detection.settling import Settling
 from chfrig.protocols.detection.steady import Recent, Steadiness
-from chfrig.protocols.engine.settling import Settling
 from chfrig.protocols.journal import Event, Prompt, Record, Result, State
 from chfrig.protocols.judging.running_test import RunningTest
 from chfrig.protocols.judging.verdict import waiting_time
@@ -15,6 +15,7 @@ from chfrig.protocols.regulation.loop import Loop
 from chfrig.protocols.safety.actuation import Shares
 
 WINDOWS_KEPT = 20  # for two of the slowest cycles that a step could wait for
+LONGEST_KEPT = 3600.0  # s, while the window is not known beforehand
 Answer = TypeVar("Answer")
 # The work on one request. It yields to wait for the engine's next look at the rig.
 Activity = Generator[None, None, Answer]
@@ -63,9 +64,10 @@ class Context:
         self.elapsed = 0.0  # since the engine was last given the time
         window = plan.steady.window
         least_kept = window + waiting_time(plan, Reason.EXCURSION) + 30
-        self.recent = Recent(plan.channels, least_kept, WINDOWS_KEPT * window)
+        most_kept = LONGEST_KEPT if plan.steady.learns else WINDOWS_KEPT * window
+        self.recent = Recent(plan.channels, least_kept, most_kept)
         self.loop = Loop(plan, self.recent, found)
-        self.settling = Settling(plan, self.loop, self.recent)
+        self.settling = Settling(plan.channels, plan.steady, self.recent, self.loop.boils_at)
         self.operator, self.progress = Operator(list(questions)), Progress()
         self.silences = Silences()
         self.open_test: RunningTest | None = None
@@ -108,6 +110,30 @@ class Context:
     ) -> None:
         test = self.begun_test.number if self.begun_test else None
         self.records.append(Event(self.now if time is None else time, kind, text, test, data or {}))
+
+    def has_timed_out(self, timeout: float) -> bool:
+        """A heavy rig is given longer, unless the protocol has said how long."""
+        if self.plan.stretches_timeouts:
+            timeout = self.settling.response.allowing(timeout)
+        return self.time_in_state > timeout
+
+    def watch_definitions(self, power: float) -> None:
+        """Those that a wall can meet at any moment of a step."""
+        test = self.test
+        self.meet_definitions(test.definitions.by_walls(self.recent, test.curve, power), power)
+
+    def meet_definitions(self, met: Iterable[Alarm], power: float) -> None:
+        """Note where each is met, and cut if one of them is the one that counts."""
+        test, counted = self.test, None
+        for alarm in met:
+            if alarm.reason is self.plan.definitions.counts and test.power:
+                counted = alarm._replace(time=self.now)
+                continue
+            if not test.trips.has_met(alarm.reason):
+                self.say(EventKind.CRITERION, alarm.detail)
+            test.note_criterion(alarm.reason, alarm.channel, power)
+        if counted:
+            raise CutPower(counted)
 
     def cut_for(self, reason: Reason, detail: str, channel: str | None = None) -> CutPower:
         return CutPower(Alarm(self.now, reason, channel, detail))

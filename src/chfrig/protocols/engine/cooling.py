@@ -31,6 +31,9 @@ def await_verdict(run: Context) -> Activity[None]:
         yield
     verdict = judge(run.plan, approach.alarms, approach.curve, run.recent, approach.power)
     approach.by_hand = run.operator.has_power
+    if approach.curve and (verdict.outcome == "chf" or verdict.cause.reason is Reason.HEATER_OPEN):
+        met = test.definitions.at_cut(run.recent, test.curve, approach.alarms, approach.power)
+        run.meet_definitions(met, verdict.bracket[1] if verdict.bracket else approach.power)
     if verdict.outcome == "chf":  # A meter that has failed since the last point hides a fault.
         flags = dict.fromkeys((*verdict.flags, *run.loop.assumed()))
         verdict = verdict._replace(flags=tuple(flags))
@@ -45,12 +48,12 @@ def await_verdict(run: Context) -> Activity[None]:
     raise Trip(verdict)
 
 
-def cool(run: Context) -> Activity[None]:
+def cool(run: Context, fully: bool = True) -> Activity[None]:
     switch_off(run)
     test, approach, silent_since = run.test, run.test.approach, None
-    if not (test.halt or approach.has_cooled):
+    if not (test.halt or approach.has_rewetted):
         run.enter(State.COOL, test.verdict.cause.detail)
-    while not (test.halt or approach.has_cooled):
+    while not (test.halt or (approach.has_cooled if fully else approach.has_rewetted)):
         yield
         if approach.silence and not test.may_retry():
             test.halt_for(approach.silence)
@@ -60,8 +63,11 @@ def cool(run: Context) -> Activity[None]:
             detail = f"{silent.source} has not come back in {LONGEST_SILENCE:g} s"
             test.halt_for(Alarm(run.now, Reason.INSTRUMENT_SILENT, silent.name, detail))
         _revise_verdict(run)
-        approach.has_cooled = not (silent or approach.hindsight) and _is_cool(run)
-        if not approach.has_cooled and run.time_in_state > run.plan.cool_timeout:
+        if not (silent or approach.hindsight):
+            approach.has_cooled = _is_cool(run)
+            lately = run.recent.stats(run.now - LOOK_BACK)
+            approach.has_rewetted = approach.has_cooled or (not fully and test.has_rewetted(lately))
+        if not approach.has_cooled and run.has_timed_out(run.plan.cool_timeout):
             test.halt_for(Alarm(run.now, Reason.NOT_COOLED, None, "the wall did not cool down"))
             if failure := stayed_up(test.verdict.cause, run.recent, run.now):
                 approach.verdict = Verdict("fault", failure)

@@ -84,6 +84,8 @@ class Engine:
         self.run.say(notice.kind, notice.text, time=notice.time)
         if notice.kind is EventKind.CRITERION and (test := self.run.begun_test):
             test.note_criterion(Reason.EXCURSION, notice.channel, test.power)
+        if notice.kind is EventKind.SPIKE and (test := self.run.begun_test) and test.power:
+            test.definitions.spiked = notice
 
     def alarm(self, alarm: Alarm) -> None:
         """Cut, in any state. The alarm may be the guard's, which has cut already."""
@@ -195,7 +197,7 @@ class Engine:
             case requests.SwitchOff():
                 cooling.switch_off(run, request)
             case requests.Cool():
-                yield from cooling.cool(run)
+                yield from cooling.cool(run, request.fully)
             case requests.CloseTest():
                 return (yield from self._close_test())
             case requests.Warn():
@@ -240,7 +242,8 @@ class Engine:
         run, progress, window = self.run, self.run.progress, self.run.plan.steady.window
         if run.now < progress.next_look:
             return
-        progress.next_look = run.now + min(window / LOOKS_PER_WINDOW, 1.0)
+        progress.next_look = run.now + min(run.settling.limits.window / LOOKS_PER_WINDOW, 1.0)
+        run.settling.response.keep_up(run.now)
         if self.state is State.PAUSED and not (run.operator.has_power and run.test.power):
             progress.entered = max(progress.entered, run.now - window)  # No timeout runs.
         else:

@@ -2,9 +2,9 @@
 
 import math
 
+from chfrig.protocols.detection.settling import Window
 from chfrig.protocols.detection.steady import Steadiness
 from chfrig.protocols.engine.context import Activity, Context, CutPower
-from chfrig.protocols.engine.settling import Window
 from chfrig.protocols.journal import Point, Prompt, State
 from chfrig.protocols.procedures.requests import SetPower, Settle, Trip
 from chfrig.protocols.reasons import EventKind, Flag, Reason
@@ -39,7 +39,7 @@ def settle(run: Context, request: Settle) -> Activity[Point | None]:
 
 
 def record_now(run: Context) -> Activity[Point]:
-    since = max(run.now - run.plan.steady.window, min(run.progress.entered, run.now - 1))
+    since = max(run.now - run.settling.limits.window, min(run.progress.entered, run.now - 1))
     window = Window(run.recent.stats(since), Steadiness(0.0), (Flag.FORCED,))
     point = _record(run, window, "the operator asked for it")
     yield from _hold_for_operator(run)
@@ -60,16 +60,16 @@ def step_by_hand(run: Context) -> None:
     _step_to(run, watts, "set by the operator" if watts == goal else f"on the way to {goal:.4g} W")
 
 
-def assess(run: Context, boiling: bool) -> tuple[Window, bool]:
+def assess(run: Context, boiling: bool, walls: bool = True) -> tuple[Window, bool]:
     """The latest window, and whether it is steady and on target. The operator is shown both."""
-    channels = [c for c in run.plan.channels if c.protective or c.role != "wall"]
+    channels = [c for c in run.plan.channels if (walls and c.protective) or c.role != "wall"]
     judged = [c for c in channels if run.test.power or c.role != "power"]
     window = run.settling.assess(run.now, run.progress.entered, judged)
     steadiness, off_target = window.steadiness, run.loop.off_target(window.stats, boiling)
     if off_target and steadiness.ratio <= 1:
         steadiness = Steadiness(2.0, off_target.name, "off target")
     run.progress.steadiness, run.progress.prompt = steadiness, run.loop.prompt(off_target)
-    return window, run.time_in_state >= run.plan.steady.window and steadiness.ratio <= 1
+    return window, run.time_in_state >= run.settling.limits.window and steadiness.ratio <= 1
 
 
 def _step_to(run: Context, watts: float, why: str) -> None:
@@ -109,17 +109,18 @@ def _reach_power(run: Context) -> Activity[None]:
 
 def _wait_until_steady(run: Context, dwell: float) -> Activity[tuple[Window, str]]:
     """Returns the window that is to be recorded, and why."""
-    curve, settings, has_warned = run.test.curve, run.plan.steady, False
+    curve, has_warned = run.test.curve, False
     while True:
         yield
         window, steady = assess(run, curve.boiling or _is_above_saturation(run))
         if upset := curve.upset(run.now, window.stats):
             raise CutPower(upset)
-        if run.time_in_state < dwell:
+        run.watch_definitions(run.test.power)
+        if run.time_in_state < max(dwell, run.settling.least_hold(run.now)):
             continue
         if steady:
             return window, "steady"
-        if run.time_in_state > max(settings.timeout, settings.window):
+        if run.time_in_state > max(run.settling.limits.timeout, run.settling.limits.window):
             return _timed_out(run, window), "the step timed out"
         # With no slope yet to expect, the guard lets the first step take the wall a long way.
         if not (curve.points or has_warned) and (
@@ -151,10 +152,11 @@ def _record(run: Context, window: Window, why: str) -> Point:
     run.enter(State.RECORD, why)
     meter = run.plan.channel("power")
     power = stats[meter.name].mean if meter and meter.name in stats else test.power
-    point = curve.add(run.now, power, stats, [*window.flags], unsteadiness, test.approach.direction)
+    point = curve.add(run.now, power, window, unsteadiness, test.approach.direction)
     run.records.append(point)
     if curve.ending:
         raise CutPower(curve.ending)
+    run.meet_definitions(test.definitions.at_point(power, curve.coefficients), power)
     test.stable_power = power
     test.trips.held(power, curve.conditions)
     if wall := curve.gradient_met:

@@ -1,5 +1,6 @@
 """The requests that come before any heat: opening a test, the check, degassing, and the conditions."""
 
+from chfrig.protocols.detection.learned_curve import STILL_BOILING
 from chfrig.protocols.engine.context import Activity, Context, CutPower, Silences
 from chfrig.protocols.engine.cooling import LONGEST_SILENCE, cool, still_silent, switch_off
 from chfrig.protocols.engine.heating import assess
@@ -55,26 +56,35 @@ def degas(run: Context, request: Degas) -> Activity[None]:
 def establish(run: Context, request: Establish) -> Activity[None]:
     test = run.test
     if test.approaches:
-        yield from _begin_again(run, request.why)
+        yield from _begin_again(run, request)
     else:
         begin_test(run, run.now)
+    # A wall that is to boil again at once need not first come to rest.
+    earlier = next((each.curve for each in reversed(test.approaches) if each.curve), None)
+    at_rest = request.at_rest or earlier is None
     while True:
         yield
-        window, steady = assess(run, boiling=False)
+        window, steady = assess(run, boiling=False, walls=at_rest)
         if steady:
             break
-        if run.time_in_state > run.plan.tolerances.timeout and run.progress.steadiness:
+        if run.has_timed_out(run.plan.tolerances.timeout) and run.progress.steadiness:
             _, channel, why = run.progress.steadiness
             detail = f"the conditions were not reached in time ({channel}: {why})"
             raise run.cut_for(Reason.CONDITIONS_NOT_REACHED, detail, channel)
-    approach, odd = test.approach, odd_wall(run.plan, run.loop, window.stats, run.now)
+    approach, cold = test.approach, dict(window.stats)
+    if earlier and not at_rest:
+        cold |= {w.name: earlier.cold[w.name] for w in run.plan.walls if w.name in earlier.cold}
+    odd = odd_wall(run.plan, run.loop, cold, run.now)
     if isinstance(odd, Alarm):
         raise CutPower(odd)
     if odd and approach.number == 1:
         run.say(EventKind.WARNING, odd)
     approach.curve = Curve(
-        test.number, approach.number, run.plan, run.loop, test.signs, window.stats, run.now
+        test.number, approach.number, run.plan, run.loop, test.signs, cold, run.now, earlier
     )
+    if not at_rest and (saturation := approach.curve.saturation):
+        outlets = (window.stats[name].mean for name in run.plan.outlets if name in window.stats)
+        approach.curve.boiling = max(outlets, default=0.0) > saturation + STILL_BOILING
 
 
 def begin_test(run: Context, time: float) -> None:
@@ -90,16 +100,18 @@ def begin_test(run: Context, time: float) -> None:
     run.enter(State.ESTABLISH, "the test begins", time)
 
 
-def _begin_again(run: Context, why: str) -> Activity[None]:
+def _begin_again(run: Context, request: Establish) -> Activity[None]:
     """Whatever the procedure has asked for, the wall is cooled first, and its crises are bounded."""
     test = run.test
     switch_off(run)
-    yield from cool(run)
+    yield from cool(run, fully=request.at_rest)
     if not test.may_heat_again() or (test.approach.silence and not test.may_retry()):
         yield
         raise Trip(test.verdict)
     _add_approach(run)
-    run.enter(State.ESTABLISH, ", ".join(filter(None, [f"approach {test.approach.number}", why])))
+    run.enter(
+        State.ESTABLISH, ", ".join(filter(None, [f"approach {test.approach.number}", request.why]))
+    )
 
 
 def _add_approach(run: Context) -> None:

@@ -7,11 +7,11 @@ from statistics import median
 
 import numpy as np
 
-from chfrig.protocols.detection.gradient import USUAL_THRESHOLD, CurvePoint, GradientCriterion
+from chfrig.protocols.detection.gradient import GradientCriterion, gradient_criterion
 from chfrig.protocols.detection.learned_curve import NUCLEATE_POWER, ONSET_SUPERHEAT
 from chfrig.protocols.detection.loose import BELOW_SATURATION
+from chfrig.protocols.detection.settling import Unsteadiness, Window
 from chfrig.protocols.detection.steady import Recent, Stats
-from chfrig.protocols.engine.settling import Unsteadiness
 from chfrig.protocols.journal import Direction, Point
 from chfrig.protocols.judging.conditions import measure
 from chfrig.protocols.judging.inlet import InletHistory
@@ -40,21 +40,28 @@ class Curve:
         signs: WarningSigns,
         cold: dict[str, Stats],
         now: float,
+        earlier: "Curve | None" = None,
     ) -> None:
         self.points: list[Point] = []
         self.boiling = self.is_too_hot = False
+        self.boiling_powers: list[float] = []  # of the points above saturation
+        self.coefficients: dict[str, float] = {}  # at the newest point, of each outlet that boils
         self.saturation = loop.saturation(cold)
         self.ending: Alarm | None = None  # why the newest point ends the test, if it does
         self.gradient_met: str | None = None  # at which wall the newest point met it, on or off
         self.flow = loop.value("mass_flow", cold)
         self.pressure = loop.value("outlet_pressure", cold)
         self._test, self._plan, self._loop, self._signs = test, plan, loop, signs
-        self._approach, self.cold = approach, cold
+        self._approach, self.cold, self.began = approach, cold, now
         self.inlet = InletHistory(loop.value("inlet_temperature", cold), now)
         self.conditions = measure(plan, cold, self.inlet)  # at the latest point
         self._depths = {wall.name: wall.depth for wall in plan.walls}
-        threshold = plan.gradient_below or USUAL_THRESHOLD
-        self._criteria = {name: GradientCriterion(threshold) for name in plan.outlets}
+        self.criteria: dict[str, GradientCriterion] = {
+            name: gradient_criterion(
+                plan.watched_gradient, earlier.criteria[name] if earlier else None
+            )
+            for name in plan.outlets
+        }
         signs.start_from(self._unheated(plan.outlets[-1]))
 
     def _unheated(self, wall: str) -> float:
@@ -65,12 +72,11 @@ class Curve:
         self,
         now: float,
         power: float,
-        stats: dict[str, Stats],
-        flags: list[Flag],
+        window: Window,
         unsteadiness: Unsteadiness,
         direction: Direction,
     ) -> Point:
-        plan, loop = self._plan, self._loop
+        plan, loop, stats, flags = self._plan, self._loop, window.stats, [*window.flags]
         flux = power / plan.section.base_area
         self.saturation = loop.saturation(stats) or self.saturation
         self.flow = loop.value("mass_flow", stats)
@@ -83,17 +89,16 @@ class Curve:
         inlet, met = loop.value("inlet_temperature", stats), []
         # A slope between two branches of the curve would mean nothing.
         for name, wall in walls.items() if direction == "up" else ():
-            error = math.hypot(stats[name].error, unsteadiness.resolutions[name] / math.sqrt(12))
-            # A wall that wanders more slowly than the window is caught at a crest or in a trough.
-            wander = 0.0 if Flag.OSCILLATING in flags else unsteadiness.falls[name]
-            point_here = CurvePoint(flux, wall, error, inlet, wander)
-            if self._criteria[name].add(point_here, self.saturation, unsteadiness.inlet_swing):
+            point_here = unsteadiness.curve_point(name, flux, wall, window, inlet)
+            if self.criteria[name].add(point_here, self.saturation, unsteadiness.inlet_swing):
                 met.append(name)
         self.gradient_met = next(iter(met), None)
-        slopes = [slope for c in self._criteria.values() if (slope := c.slope) is not None]
+        slopes = [slope for c in self.criteria.values() if (slope := c.slope) is not None]
         hottest = max(walls.values(), default=math.nan)
         superheat = hottest - (self.saturation or math.nan)
-        self.boiling = superheat > 0 or any(c.armed for c in self._criteria.values())
+        self.boiling_powers += [power] * (superheat > 0)
+        self.coefficients = self._coefficients(walls, stats, power) if direction == "up" else {}
+        self.boiling = superheat > 0 or any(c.armed for c in self.criteria.values())
 
         self.inlet.swing = unsteadiness.inlet_swing
         if loop.can_flow_back(stats):
@@ -125,8 +130,19 @@ class Curve:
         )
 
         gradient = min(slopes, default=None) if direction == "up" else None
+        threshold = self.criteria[self.gradient_met or plan.outlets[-1]].threshold
         point = Point(
-            self._test, now, power, stats, tuple(flags), gradient, self._approach, direction
+            self._test,
+            now,
+            power,
+            stats,
+            tuple(flags),
+            gradient,
+            self._approach,
+            direction,
+            threshold if direction == "up" else None,
+            unsteadiness.outlook.time_constant,
+            unsteadiness.outlook.rise_to_come,
         )
         self.ending = self._dead_wall(point, unsteadiness.resolutions) or self._criterion(
             now, met, superheat
@@ -162,9 +178,20 @@ class Curve:
             return Alarm(now, Reason.PRESSURE_RISE, gauge.name, "the outlet pressure has doubled")
         return None
 
+    def _coefficients(
+        self, walls: Mapping[str, float], stats: dict[str, Stats], power: float
+    ) -> dict[str, float]:
+        found = {}
+        for name, wall in walls.items():
+            taken_up = power * self._plan.heated_before.get(name, 1.0)
+            liquid = self._loop.liquid_temperature(stats, taken_up, self.inlet.upstream)
+            if self.saturation and liquid and wall > max(self.saturation, liquid + 1):
+                found[name] = power / self._plan.section.base_area / (wall - liquid)
+        return found
+
     def _criterion(self, now: float, met: list[str], superheat: float) -> Alarm | None:
         if met and self._plan.gradient_below:
-            slope = (self._criteria[met[0]].slope or 0.0) / 1e4
+            slope = (self.criteria[met[0]].slope or 0.0) / 1e4
             return Alarm(
                 now, Reason.GRADIENT, met[0], f"Δq/ΔT at {met[0]} fell to {slope:.2f} W/(cm²·K)"
             )

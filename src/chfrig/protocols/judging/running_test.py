@@ -1,16 +1,23 @@
 """The record of one test as it runs: its approaches, their cuts, and the result that they make."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+import numpy as np
+
+from chfrig.protocols.detection.steady import Stats
 from chfrig.protocols.journal import Direction, Result
 from chfrig.protocols.judging.curve import Curve
+from chfrig.protocols.judging.definitions import DefinitionWatch
 from chfrig.protocols.judging.hindsight import Hindsight
 from chfrig.protocols.judging.signs import WarningSigns
 from chfrig.protocols.judging.trips import Trips
 from chfrig.protocols.judging.verdict import Verdict
 from chfrig.protocols.plan import Plan
 from chfrig.protocols.reasons import Alarm, Flag, Reason
+
+REWETTED_AT = 0.6  # of the last stable power
 
 
 @dataclass
@@ -26,6 +33,7 @@ class Approach:
     verdict: Verdict | None = None
     hindsight: Hindsight | None = None  # while the cooling may still change the verdict
     by_hand: bool = False  # The operator had the power when it was cut.
+    has_rewetted: bool = False
     has_cooled: bool = False
 
     @property
@@ -46,6 +54,7 @@ class RunningTest:
         self.approaches: list[Approach] = []  # none until it has begun
         self.signs = WarningSigns()
         self.trips = Trips(plan.steps.resolution)
+        self.definitions = DefinitionWatch(plan)
         self.steps = 0
         self.stable_power = 0.0  # at the latest point that met no criterion
         self.peak_wall = -math.inf
@@ -97,6 +106,30 @@ class RunningTest:
             stable = self.curve.stable_below(power)
             self.trips.note_criterion(criterion, channel, stable.power if stable else 0.0, power)
 
+    def lowest_boiling_power(self) -> float:
+        """That of the second point above saturation, since the first may be an overshoot; or zero."""
+        powers = (curve.boiling_powers for curve in self._curves())
+        return min((each[1] for each in powers if len(each) > 1), default=0.0)
+
+    def time_constant(self) -> float:
+        """At the latest point; zero if it is not known."""
+        lags = [point.time_constant for curve in self._curves() for point in curve.points]
+        return (lags[-1] if lags else None) or 0.0
+
+    def has_rewetted(self, stats: Mapping[str, Stats]) -> bool:
+        """Whether each wall is as cool as it was well below the last stable power."""
+        points = sorted((p for c in self._curves() for p in c.points), key=lambda p: p.power)
+
+        def is_cool(wall: str) -> bool:
+            known = [point for point in points if wall in point.stats]
+            powers, means = [p.power for p in known], [p.stats[wall].mean for p in known]
+            if not (known and wall in stats):
+                return False
+            then = np.interp(REWETTED_AT * self.stable_power, powers, means, left=-math.inf)
+            return bool(stats[wall].mean < then)
+
+        return all(is_cool(wall.name) for wall in self.plan.walls)
+
     def may_retry(self) -> bool:
         return self.retries < self.plan.retries and not self._is_set_by_hand()
 
@@ -135,15 +168,21 @@ class RunningTest:
             approaches=len(self.approaches),
             retries=self.retries,
             crises=self.trips.crises,
-            confirmed=verdict.outcome == "chf" and self.trips.confirmed,
+            confirmed=self.trips.confirmed and verdict.is_credible_chf,
             sightings=self.trips.criteria_met(verdict),
             interim=interim,
         )
+
+    def _curves(self) -> list[Curve]:
+        return [each.curve for each in self.approaches if each.curve]
 
     def _overall_verdict(self, interrupted: bool) -> Verdict:
         interrupted &= not self._is_over()
         verdict = self.trips.conclude(self.verdict, self.plan.repeats_trips, interrupted)
         flags = [*verdict.flags, *[Flag.RETRIED] * bool(self.retries)]
+        counts = self.plan.definitions.counts
+        if verdict.outcome == "chf" and counts not in (None, verdict.cause.reason):
+            flags += [Flag.DEFINITION_NOT_MET] * (counts not in self.trips.criteria_met(verdict))
         hindsight = self.approach.hindsight
         if verdict.outcome == "chf" and verdict.sudden and hindsight and hindsight.doubts_sensor:
             flags += [Flag.UNCONFIRMED, *[Flag.INTERRUPTED] * interrupted]
@@ -152,7 +191,7 @@ class RunningTest:
     def _is_over(self) -> bool:
         """Whether it would have had no further approach, even if nothing else had gone wrong."""
         ending = self._first_alarm(Reason.TEMPERATURE_LIMIT) or self._first_alarm(Reason.SKIPPED)
-        return bool(ending) or self._is_set_by_hand()
+        return bool(ending) or self.verdict.cause.reason is Reason.BURNOUT or self._is_set_by_hand()
 
     def _is_set_by_hand(self) -> bool:
         return self.plan.control != "automatic" or any(each.by_hand for each in self.approaches)

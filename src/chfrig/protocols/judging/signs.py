@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 SIGN_LASTS = 1.5  # times the flux; a sign that CHF has not followed by then is the rig's habit
 SIGN_GONE = 0.5  # of its full strength; below this a habit has ended, and the sign counts again
+FAINT = 0.15  # a strength that noise reaches
 WARNING_SLOPE = 0.3e-4  # K/(W/m²): a third of the way to the usual gradient threshold
 
 
@@ -26,6 +27,7 @@ class WarningSigns:
     def __init__(self) -> None:
         self.nearness = 0.0  # the strength of the strongest sign, from 0 to 1
         self.strongest = ""
+        self.calm_until = math.inf  # the last flux before the signs that there are now
         self.seen: list[Evidence] = []  # in this approach, by rising heat flux
         self._warned_at: dict[str, float] = {}  # the flux at which each sign was first at its full
 
@@ -49,6 +51,8 @@ class WarningSigns:
                 self._warned_at[name] = min(since, evidence.flux)
             if min(strength, 1.0) > self.nearness:
                 self.nearness, self.strongest = min(strength, 1.0), name
+        before = self.seen[-2].flux if len(self.seen) > 1 else 0.0
+        self.calm_until = min(self.calm_until, before) if self.nearness > FAINT else math.inf
 
     def is_steepening(self) -> bool:
         slopes = _slopes(self.seen)[-2:]

@@ -125,7 +125,7 @@ class Trips:
         beyond = 1 + COARSE_STEP if self.crises >= MOST_CRISES - 1 else self._near**2
         # One fine step short: the last stable point may only have been slow to dry out.
         highest = max((trip.high for trip in standing if trip.low), default=0.0)
-        return WayBack(last.low / self._near, highest * beyond)
+        return WayBack(min(last.low / self._near, last.verdict.knee), highest * beyond)
 
     def note_criterion(
         self, criterion: Reason, channel: str | None, low: float, high: float
@@ -167,7 +167,7 @@ class Trips:
         flags = {
             Flag.SECOND_APPROACH: best is not self._trips[0],
             Flag.SECOND_APPROACH_FAILED: last.outcome != "chf",
-            Flag.UNCONFIRMED: repeats and not best.repeated,
+            Flag.UNCONFIRMED: repeats and not (best.repeated and verdict.is_credible_chf),
             Flag.INTERRUPTED: repeats and interrupted and not (best.repeated or self.are_spent),
         }
         return verdict._replace(flags=(*verdict.flags, *(flag for flag in flags if flags[flag])))

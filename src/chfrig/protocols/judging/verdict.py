@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from chfrig.boiling import PhysicsError, predict
 from chfrig.protocols.detection.excursion import WIDE_MARGIN
 from chfrig.protocols.detection.steady import Recent
 from chfrig.protocols.detection.stuck import FROZEN
@@ -25,6 +26,9 @@ SUDDEN = 0.75  # of a rise, in one scan
 STILL_ON = 0.6  # of the power: more than a slow meter shows, seconds after the cut
 LOST_FLOW = 0.75
 RAISED_PRESSURE = 1.25
+ORDINARY_SLOPE = 0.5  # of the heat-transfer coefficient
+LEAP = 4.0  # times the excursion, within one scan
+FAR_TOO_LOW = 12.0  # twice the most by which the correlations' median has been seen to be too high
 
 
 class Verdict(NamedTuple):
@@ -37,6 +41,11 @@ class Verdict(NamedTuple):
     sudden: bool = False  # Nearly all of its rise came in one scan.
     rise: float = 0.0  # K, from where it should have been to its peak
     conditions: LoopState = UNKNOWN  # just before the cut
+    knee: float = math.inf  # the power from which the curve was seen to flatten
+
+    @property
+    def is_credible_chf(self) -> bool:
+        return self.outcome == "chf" and Flag.IMPLAUSIBLE not in self.flags
 
 
 @dataclass(frozen=True)
@@ -160,7 +169,27 @@ def the_curve_flattened(cut: Cut) -> Verdict | None:
     points = cut.curve.points
     lower = max((old.power for old in points if old.power < points[-1].power), default=0.0)
     verdict = _chf(cut, cut.cause, points[-1].time, (lower, points[-1].power))
-    return verdict._replace(conditions=cut.curve.conditions)
+    wall = str(cut.cause.channel)
+    criterion, flags = cut.curve.criteria[wall], verdict.flags
+    # A slope near the coefficient is that of ordinary evaporation, wherever the threshold lies.
+    if (criterion.slope or 0.0) > ORDINARY_SLOPE * cut.curve.coefficients.get(wall, math.inf):
+        flags += (Flag.IMPLAUSIBLE,) * (Flag.IMPLAUSIBLE not in flags)
+    knee = criterion.knee * cut.plan.section.base_area
+    return verdict._replace(conditions=cut.curve.conditions, flags=flags, knee=knee)
+
+
+def the_heater_burnt_out(cut: Cut) -> Verdict | None:
+    if not (cut.plan.definitions.counts is Reason.BURNOUT and cut.curve.boiling):
+        return None
+    if cut.cause.reason is not Reason.HEATER_OPEN:
+        return None
+    burnt = _chf_on_this_step(cut, cut.cause._replace(reason=Reason.BURNOUT))
+    return the_flow_fell(cut) or the_pressure_jumped(cut) or burnt
+
+
+def the_definition_was_met(cut: Cut) -> Verdict | None:
+    counts = cut.cause.reason is cut.plan.definitions.counts
+    return _chf_on_this_step(cut, cut.cause) if counts else None
 
 
 def a_wall_rose_below_saturation(cut: Cut) -> Verdict | None:
@@ -173,18 +202,22 @@ def a_wall_rose_below_saturation(cut: Cut) -> Verdict | None:
 
 
 def a_wall_ran_away(cut: Cut) -> Verdict | None:
-    if not (alarm := _excursion(cut)):
-        return None
+    alarm = _excursion(cut)
+    return _with_shape_of_rise(cut, _chf_on_this_step(cut, alarm)) if alarm else None
+
+
+def _chf_on_this_step(cut: Cut, alarm: Alarm) -> Verdict:
     stable = cut.curve.stable_below(cut.power())
     bracket = stable.power if stable else 0.0, cut.power()
     verdict = _chf(cut, alarm, stable.time if stable else None, bracket)
     conditions, flags = cut.curve.conditions.at_cut(cut.plan, cut.recent, alarm.time), verdict.flags
     if not (conditions.matches(cut.curve.conditions) or Flag.OFF_TARGET in flags):
         flags += (Flag.OFF_TARGET,)
-    return _with_shape_of_rise(cut, verdict._replace(conditions=conditions, flags=flags))
+    return verdict._replace(conditions=conditions, flags=flags)
 
 
 RULES: tuple[Callable[[Cut], Verdict | None], ...] = (
+    the_heater_burnt_out,
     a_fault_was_raised,
     the_flow_fell,
     the_pressure_jumped,
@@ -193,6 +226,7 @@ RULES: tuple[Callable[[Cut], Verdict | None], ...] = (
     an_instrument_fell_silent,  # A silence may be retried, so it must not cover for anything worse.
     it_was_never_heated,
     the_curve_flattened,
+    the_definition_was_met,
     a_wall_rose_below_saturation,
     a_wall_ran_away,
 )
@@ -203,7 +237,25 @@ def _excursion(cut: Cut) -> Alarm | None:
     telling = cut.cause.reason is Reason.EXCURSION or (
         cut.cause.reason.may_be_chf and cut.curve.points
     )
-    return next((a for a in cut.alarms if a.reason is Reason.EXCURSION and telling), None)
+    found = next((a for a in cut.alarms if a.reason is Reason.EXCURSION and telling), None)
+    return found or (_leap_past_limit(cut) if telling else None)
+
+
+def _leap_past_limit(cut: Cut) -> Alarm | None:
+    """A boiling wall that passed its limit within one scan, and then cooled as only metal does."""
+    cause, rise = cut.cause, cut.plan.excursion
+    if not (cause.reason is Reason.TEMPERATURE_LIMIT and cut.curve.boiling):
+        return None
+    if not any(wall.name == cause.channel for wall in cut.plan.walls):
+        return None
+    before, after = _trace(cut, cause, 4, cause.time), _trace(cut, cause, 0)
+    if len(before) < 3 or len(after) < 2:
+        return None
+    level = float(before[:-1].min())
+    if not (before[-1] - before[-2] > LEAP * rise and after[1] > level + rise):
+        return None
+    detail = f"{cause.channel} leapt {before[-1] - level:.0f} K, past its trip_above"
+    return cause._replace(reason=Reason.EXCURSION, detail=detail, level=level)
 
 
 def _trace(cut: Cut, alarm: Alarm, scans_before: int = 2, end: float | None = None) -> Array:
@@ -218,12 +270,12 @@ def _with_shape_of_rise(cut: Cut, verdict: Verdict) -> Verdict:
     trace, before = _trace(cut, alarm), _trace(cut, alarm, 4, alarm.time)
     if not (alarm.level and trace.size):
         return verdict
-    peak, risen = int(trace.argmax()), before.max(initial=0.0) - alarm.level
+    peak = int(trace.argmax())
     turned = peak < 2 + SPIKE_TURNS_WITHIN * trace.size and trace[peak:].min() < alarm.level
     return verdict._replace(
         flags=(*verdict.flags, Flag.SPIKE_REWETTED) if turned else verdict.flags,
         slight=trace[peak] < alarm.level + WIDE_MARGIN * cut.plan.excursion,
-        sudden=np.diff(before).max(initial=0.0) > SUDDEN * risen,
+        sudden=np.diff(before).max(initial=0.0) > SUDDEN * (trace[peak] - alarm.level),
         rise=float(trace[peak] - alarm.level),
     )
 
@@ -236,4 +288,19 @@ def _chf(cut: Cut, cause: Alarm, at: float | None, bracket: tuple[float, float])
         flags.append(Flag.NO_STABLE_POINT)
     elif not fine and (steps.strategy == "adaptive" or steps.refine):
         flags.append(Flag.COARSE_BRACKET)
+    if bracket[1] < _predicted(cut) / FAR_TOO_LOW:
+        flags.append(Flag.IMPLAUSIBLE)
     return Verdict("chf", cause, at, bracket, tuple(flags))
+
+
+def _predicted(cut: Cut) -> float:
+    """The watts at which the correlations put CHF, as their median; zero if they cannot."""
+    section, curve = cut.plan.section, cut.curve
+    flux = curve.flow / section.flow_area if section.has_flow else 0.0
+    if cut.plan.inlet_quality or not section.is_described_by(flux > 0, True, curve.pressure > 0):
+        return 0.0
+    try:
+        found = predict(section, cut.plan.fluid, flux, curve.inlet.upstream, curve.pressure)
+    except PhysicsError:
+        return 0.0
+    return float(np.median([each.base_flux for each in found.values()])) * section.base_area

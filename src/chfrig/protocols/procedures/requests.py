@@ -56,6 +56,7 @@ class Establish(Request):
     """Begin an approach: wait, with the heater off, until the rig is steady at its conditions."""
 
     why: str = ""
+    at_rest: bool = True  # If not, a later approach waits only for the loop, and not for the walls.
 
 
 @dataclass(frozen=True)
@@ -85,6 +86,8 @@ class SwitchOff(Request):
 @dataclass(frozen=True)
 class Cool(Request):
     """Wait until the wall has cooled and rewetted, unless the run is to end anyway."""
+
+    fully: bool = True  # If not, it may still be boiling, as it did well below the last point.
 
 
 @dataclass(frozen=True)

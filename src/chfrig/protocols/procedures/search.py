@@ -14,9 +14,9 @@ def find_chf(test: RunningTest, expected: float | None = None) -> Procedure:
     why = ""
     while True:
         with suppress(Trip):  # Every approach ends in one, which is then in the test's record.
-            yield Establish(why)
+            yield Establish(why, at_rest=not planner.boils_from)
             yield from take_steps(test, planner)
-        yield Cool()
+        yield Cool(fully=not test.plan.steady.learns)
         if not _is_worth_repeating(test):
             return
         why = _plan_next_approach(test, planner)
@@ -34,7 +34,9 @@ def _plan_next_approach(test: RunningTest, planner: Planner) -> str:
     """Returns why it is made."""
     area = test.plan.section.base_area
     if way_back := test.trips.way_back():
-        planner.approach_again(way_back.stable / area, way_back.fine_until / area)
+        boils_from = test.lowest_boiling_power() if test.plan.steady.learns else 0.0
+        stable, fine_until = way_back.stable / area, way_back.fine_until / area
+        planner.approach_again(stable, fine_until, boils_from / area, test.time_constant())
     elif test.plan.steps.strategy == "adaptive":
         planner.approach_again(test.stable_power / area)
     else:  # A fixed ladder is climbed again rung by rung.

@@ -48,5 +48,5 @@ def come_down(test: RunningTest, levels: Sequence[float]) -> Procedure:
 
 
 def _climb(test: RunningTest, planner: Planner) -> Iterator[float]:
-    while (flux := planner.next_flux(test.flux)) is not None:
+    while (flux := planner.next_flux(test.flux, test.curve.boiling)) is not None:
         yield flux

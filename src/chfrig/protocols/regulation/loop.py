@@ -109,6 +109,16 @@ class Loop:
         heat = (power.mean + more) * (1 - self._plan.preheater_loss)
         return self._balance(pressure, flow, before.mean, heat)
 
+    def liquid_temperature(
+        self, stats: Mapping[str, Stats], power: float, inlet: float
+    ) -> float | None:
+        """Once it has taken up this power, by the energy balance; saturation where that cannot be made."""
+        saturation = self.saturation(stats)
+        entering, leaving = (self.quality(stats, watts, inlet) for watts in (0.0, power))
+        if saturation and entering < 0 and leaving < 0:
+            return saturation - (saturation - inlet) * leaving / entering
+        return saturation
+
     def can_flow_back(self, stats: Mapping[str, Stats]) -> bool:
         """A pool has no inlet, and one that boils only follows its own pressure."""
         return self._plan.section.has_flow and not self.inlet_quality(stats) > 0

@@ -61,7 +61,7 @@ class WallAlarms:
             name, (reason, words) = walls[finding.wall].name, describe(finding)
             detail, runaway = f"{name} {words}", finding.kind == "excursion"
             if reason == "spike":
-                yield Notice(finding.time, EventKind.SPIKE, detail)
+                yield Notice(finding.time, EventKind.SPIKE, detail, name)
             elif runaway and not self._settings.excursion_on:
                 if heating.asked:
                     detail += "; the excursion criterion is off"

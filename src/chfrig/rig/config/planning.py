@@ -3,21 +3,23 @@
 import math
 from dataclasses import replace
 from itertools import pairwise
+from typing import get_args
 
 import numpy as np
 
 from chfrig.boiling import Fluid, Section
 from chfrig.formats.units import difference_of
-from chfrig.protocols.detection.excursion import ASKED_STEP, FINE_STEP, ExcursionSettings
-from chfrig.protocols.detection.gradient import USUAL_THRESHOLD
-from chfrig.protocols.detection.steady import FEWEST_READINGS, SteadySettings
+from chfrig.protocols.detection.excursion import ASKED_STEP, ExcursionSettings
+from chfrig.protocols.detection.gradient import USUAL_THRESHOLD, Threshold, number_or_usual
+from chfrig.protocols.detection.steady import FEWEST_READINGS, LEARNED, SteadySettings
 from chfrig.protocols.detection.walls import WallSettings
-from chfrig.protocols.plan import HeaterControl, Plan, StepSettings, Tolerances
+from chfrig.protocols.plan import Definitions, HeaterControl, Plan, StepSettings, Tolerances
 from chfrig.protocols.readings import BoilingLine, Channel
+from chfrig.protocols.reasons import Reason
 from chfrig.protocols.regulation.loop import ACTUATORS, CHILLER
 from chfrig.protocols.regulation.pid import LoopSettings
 from chfrig.rig.config.channels import ROLE_KINDS
-from chfrig.rig.config.protocol_file import MOST_STEPS, ProtocolFile, list_tests
+from chfrig.rig.config.protocol_file import MOST_STEPS, Definition, ProtocolFile, list_tests
 from chfrig.rig.config.rig_file import RigFile
 from chfrig.rig.config.schema import KeyProblem, ends, quantity, unit_kind
 from chfrig.rig.config.section import PREHEATER_ROLES
@@ -41,12 +43,14 @@ def make_plan(
     loops: dict[str, LoopSettings],
     edition: int,
 ) -> Plan:
-    steady = SteadySettings(**protocol.steady.model_dump())
+    steady, gradient = _steady(protocol, edition), _gradient(protocol, edition)
     least = FEWEST_READINGS * max(c.period for c in channels if c.role == "power" or _has_limits(c))
-    if steady.window < least:
+    if "window" in steady.learned:
+        steady = replace(steady, window=max(steady.window, least))
+    elif steady.window < least:
         problem = f"this must hold {FEWEST_READINGS} scans: {least:g} s or more."
         raise KeyProblem("steady.window", problem)
-    if steady.timeout < steady.window:
+    if steady.timeout < steady.window and not {"window", "timeout"} & steady.learned:
         raise KeyProblem("steady.timeout", "this must be at least as long as the window.")
     gauged = any(channel.role == "outlet_pressure" for channel in channels)
     open_to = rig.rig.atmosphere if section.has_liquid_level and not gauged else None
@@ -61,7 +65,17 @@ def make_plan(
         tests=list_tests(protocol, section, fluid, open_to),
         steps=_procedure(protocol, rig.heater.max_power, section.base_area, edition),
         steady=steady,
-        gradient_below=protocol.chf.gradient_below,
+        gradient_below=gradient,
+        watched_gradient=gradient or ("auto" if edition > 2 else USUAL_THRESHOLD),
+        definitions=_definitions(protocol),
+        heated_before={
+            name: min(section.travel(keys.position) / section.flow_length, 1.0)
+            for name, keys in rig.channels.items()
+            if keys.role == "wall" and keys.position is not None and section.has_flow
+        },
+        stretches_timeouts=steady.learns
+        and "timeout" not in protocol.tolerances.model_fields_set
+        and "cool_timeout" not in protocol.campaign.model_fields_set,
         excursion=protocol.chf.excursion or ExcursionSettings.rise,
         spike_time=protocol.chf.spike_time,
         max_superheat=protocol.chf.max_superheat or math.inf,
@@ -79,6 +93,29 @@ def make_plan(
     return plan
 
 
+def _steady(protocol: ProtocolFile, edition: int) -> SteadySettings:
+    typed = protocol.steady.model_dump(exclude_none=True)
+    learns = edition > 2 and "max_drift" not in typed
+    return SteadySettings(**typed, learned=LEARNED.learned - set(typed) if learns else frozenset())
+
+
+def _gradient(protocol: ProtocolFile, edition: int) -> Threshold | None:
+    if "gradient_below" in protocol.chf.model_fields_set:
+        return protocol.chf.gradient_below
+    return None if protocol.chf.counts else "auto" if edition > 2 else USUAL_THRESHOLD
+
+
+def _definitions(protocol: ProtocolFile) -> Definitions:
+    chf = protocol.chf
+    if chf.counts and not getattr(chf, chf.counts):
+        raise KeyProblem("chf.counts", f"this needs chf.{chf.counts} to be set as well.")
+    if chf.intermittent_dryout and not chf.tolerate_spikes:
+        problem = 'a spike is cut unless it is tolerated. Add tolerate_spikes = "15 K", or so.'
+        raise KeyProblem("chf.intermittent_dryout", problem)
+    keys = chf.model_dump(include=set(get_args(Definition)))
+    return Definitions(**keys, counts=Reason(chf.counts) if chf.counts else None)
+
+
 def _has_limits(channel: Channel) -> bool:
     limited = (channel.trip_above, channel.trip_below) != (None, None)
     return channel.protective and (limited or channel.role == "wall")
@@ -90,10 +127,10 @@ def wall_settings(
     chf = protocol.chf
     excursion = ExcursionSettings(
         rise=chf.excursion or ExcursionSettings.rise,
-        window=protocol.steady.window,
-        decline=1 / ((chf.gradient_below or USUAL_THRESHOLD) * section.base_area),
+        window=protocol.steady.window or SteadySettings.window,
+        decline=1 / (number_or_usual(chf.gradient_below) * section.base_area),
         least_step=ASKED_STEP,
-        fine_step=max(FINE_STEP, protocol.steps.resolution),
+        fine_step=max(ExcursionSettings.fine_step, protocol.steps.resolution),
         depth=-float(section.wall_temperature(0.0, 1 / section.base_area)),
     )
     if chf.tolerate_spikes and chf.tolerate_spikes <= excursion.rise:

@@ -8,12 +8,16 @@ from pydantic import Field, StrictBool, StrictInt
 
 from chfrig.boiling import Fluid, PhysicsError, Section
 from chfrig.formats.units import CELSIUS
+from chfrig.protocols.detection.gradient import Threshold
 from chfrig.protocols.plan import Conditions
 from chfrig.rig.config import schema
 from chfrig.rig.config.schema import KeyProblem, Keys, one_or_more, positive
 
 MOST_TESTS, MOST_STEPS = 10_000, 5000
 Occasion = Literal["trip", "prompt", "end", "point", "warning"]
+Definition = Literal[
+    "wall_temperature", "superheat", "coefficient_fall", "intermittent_dryout", "burnout"
+]
 # Each pair says one thing in two ways.
 ALTERNATIVES = (
     ("mass_flux", "mass_flow"),
@@ -88,16 +92,22 @@ class Steps(Keys):
 
 
 class Steady(Keys):
-    """When a step counts as [steady](methods.md#steady-state)."""
+    """When a step counts as [steady](methods.md#steady-state). Leave it out, and chfrig learns the rig."""
 
-    window: schema.Time = 30.0
-    """The time over which the readings are judged, and then averaged."""
-    max_deviation: schema.Kelvins = 0.3
-    """The largest standard deviation of a wall over the window."""
-    max_drift: Annotated[float, positive("temperature_rate")] = 0.2 / 60
-    """The largest drift of a wall over the window."""
-    timeout: schema.Time = 900.0
-    """A step that takes longer is recorded as `unsettled`."""
+    window: schema.Time | None = None
+    """The time over which the readings are judged, and then averaged. If left out, it follows from
+    the rig's time constant and scan rate; but with `max_drift` it is 30 s.
+    """
+    max_deviation: schema.Kelvins | None = None
+    """The largest standard deviation of a wall over the window. If left out, the scatter must only
+    not be growing; but with `max_drift` it is 0.3 K.
+    """
+    max_drift: Annotated[float, positive("temperature_rate")] | None = None
+    """The largest drift of a wall over the window. If left out, the rise still to come decides."""
+    timeout: schema.Time | None = None
+    """A step that takes longer is recorded as `unsettled`. If left out, it is 15 min, or without
+    `max_drift` 15 time constants if that is more.
+    """
     max_loop_deviation: schema.Share = 0.10
     """The largest standard deviation of the flow, the outlet pressure and the power."""
     max_loop_drift: schema.Share = 0.02
@@ -107,8 +117,12 @@ class Steady(Keys):
 class Chf(Keys):
     """What counts as CHF."""
 
-    gradient_below: Annotated[float | None, positive("heat_transfer_coefficient", off=True)] = 1e4
-    """The boiling curve's slope below which [it is CHF](methods.md#the-gradient-criterion). It can be `"off"`."""
+    gradient_below: Annotated[Threshold | None, schema.threshold("heat_transfer_coefficient")] = (
+        "auto"
+    )
+    """The boiling curve's slope below which [it is CHF](methods.md#the-gradient-criterion). It can
+    be `"off"`. With `"auto"` it follows from the curve's own best slope.
+    """
     excursion: Annotated[float | None, positive("temperature_difference", off=True)] = 3.0
     """A wall's rise [beyond what the power explains](methods.md#the-excursion-criterion). It can be `"off"`."""
     max_superheat: Annotated[float | None, positive("temperature_difference", off=True)] = None
@@ -117,6 +131,20 @@ class Chf(Keys):
     """A rise that is smaller than this, and over within `spike_time`, is let pass."""
     spike_time: schema.Time = 2.0
     """How long a tolerated spike may last."""
+    wall_temperature: schema.Temperature | None = None
+    """[Another definition](methods.md#other-definitions) of CHF: the wetted surface gets this hot."""
+    superheat: schema.Kelvins | None = None
+    """Another definition: the wetted surface gets this far above saturation."""
+    coefficient_fall: schema.Share | None = None
+    """Another definition: an outlet's heat-transfer coefficient falls by this share of its peak."""
+    intermittent_dryout: StrictBool = False
+    """Another definition: the first spike, even one that rewets. It needs `tolerate_spikes`."""
+    burnout: StrictBool = False
+    """Another definition: the heater opens while the wall boils."""
+    counts: Definition | None = None
+    """Which of those five ends the test and gives its CHF. The others that are set are only noted.
+    With it, `gradient_below` is off unless it is given.
+    """
 
 
 class ToleranceKeys(Keys):

@@ -81,6 +81,15 @@ def positive(kind: str, zero: bool = False, off: bool = False) -> BeforeValidato
     return QuantityValidator(_reader(kind, zero, off), kind=kind)
 
 
+def threshold(kind: str) -> BeforeValidator:
+    """A quantity, "auto" or "off"."""
+
+    def read(typed: object) -> float | str | None:
+        return "auto" if str(typed).casefold() == "auto" else _reader(kind, off=True)(typed)
+
+    return QuantityValidator(read, kind=kind)
+
+
 def one_or_more(kind: str, zero: bool = False) -> BeforeValidator:
     def read(typed: object) -> list[float | None]:
         if typed == []:

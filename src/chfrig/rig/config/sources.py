@@ -28,8 +28,8 @@ class Sources:
     base_protocol: str = ""  # a preset's own, which fills in what the protocol leaves out
     folder: str | None = None  # where the files that the rig file names are looked for
     attachments: dict[str, str] = field(default_factory=dict)
-    # Whose defaults fill in the keys left out. Files stored by release 1.0 are of edition 1.
-    edition: int = 2
+    # Whose defaults fill in the keys left out. Release 1.0 stored edition 1, and 1.1 edition 2.
+    edition: int = 3
     monitoring: bool = False  # no test has been asked for, so the protocol need not be complete
 
     @classmethod

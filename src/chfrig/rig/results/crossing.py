@@ -10,7 +10,7 @@ import numpy as np
 
 from chfrig.boiling import Measured, PhysicsError
 from chfrig.boiling.uncertainty import combine, perturb
-from chfrig.protocols.detection.gradient import LEAST_RISE, USUAL_THRESHOLD
+from chfrig.protocols.detection.gradient import LEAST_RISE, number_or_usual
 from chfrig.protocols.journal import Point
 from chfrig.rig.config.setup import Setup
 
@@ -57,9 +57,11 @@ def crossing_among(
     )
     found = find_crossing(
         list(rungs.values()),
-        setup.plan.gradient_below or USUAL_THRESHOLD,
+        points[-1].threshold or number_or_usual(setup.plan.watched_gradient),
         flux_doubt,
         Measured(resistance, doubt),
+        # A threshold that follows from the curve is steep, and noise alone limits its steps.
+        0.0 if setup.plan.watched_gradient == "auto" else LEAST_RISE,
     )
     if found is None:
         return None
@@ -87,13 +89,14 @@ def find_crossing(
     threshold: float,
     flux_doubt: float = 0.0,
     conduction: Measured | None = None,
+    least_rise: float = LEAST_RISE,
 ) -> Crossing | None:
     """Interpolates ΔT/Δq between the middles of the last steep interval and the flat one after it.
 
     The rungs rise in flux. `flux_doubt` is the relative uncertainty that they all share, and
     `conduction` the kelvin per W/m² that were taken off the sensor. None unless the curve ends flat.
     """
-    found = _either_side(rungs, threshold)
+    found = _either_side(rungs, threshold, least_rise)
     if found is None:
         return None
     depth = conduction or Measured(0.0)
@@ -117,13 +120,15 @@ def find_crossing(
     return Crossing(flux.value, bracket, doubt)
 
 
-def _either_side(rungs: Sequence[Rung], threshold: float) -> tuple[Rung, Rung, Rung] | None:
+def _either_side(
+    rungs: Sequence[Rung], threshold: float, least_rise: float
+) -> tuple[Rung, Rung, Rung] | None:
     """The ends of the two intervals. Small steps are taken together, as the criterion takes them."""
     if not rungs:
         return None
     end, after, found = rungs[-1], None, None
     for start in reversed(rungs):
-        if (end.flux - start.flux) / threshold < LEAST_RISE:
+        if start is end or (end.flux - start.flux) / threshold < least_rise:
             continue
         if _rise(start, end) < 1 / threshold:
             if after is None:

@@ -6,13 +6,14 @@ from typing import Any
 from chfrig.boiling.uncertainty import COVERAGE_FACTOR
 from chfrig.formats.units import CELSIUS
 from chfrig.protocols.journal import CriterionMet, Point, Result
-from chfrig.protocols.reasons import Reason
+from chfrig.protocols.reasons import Flag, Reason
 from chfrig.rig.config.setup import Setup
 from chfrig.rig.results.estimate import Estimate, estimate
 from chfrig.rig.results.points import in_hindsight
 from chfrig.rig.results.summary import CriterionSummary, RakeSummary, Summary
 from chfrig.rig.results.unstated import unstated_uncertainties
 
+MERGED = 1.1  # times the resolution
 _KNOWN_ONLY_AT_CHF: dict[str, Any] = dict.fromkeys(
     (
         "chf_w_m2",
@@ -85,6 +86,11 @@ def _with_chf(setup: Setup, summary: Summary, found: Estimate) -> Summary:
         inlet_temperature_c=chf.inlet and chf.inlet.value - CELSIUS,
         outlet_pressure_pa=chf.pressure and chf.pressure.value,
     )
+    (low, high), steps = found.bracket, setup.plan.steps
+    # The steps may have been fine, and yet have been merged to find where the slope crosses.
+    merged = found.basis == "crossing" and high - low > MERGED * steps.resolution * low
+    if merged and (steps.strategy == "adaptive" or steps.refine):
+        summary = summary.replace(flags=list(dict.fromkeys([*summary.flags, Flag.COARSE_BRACKET])))
     if full := chf.full:
         summary = summary.replace(
             mass_flux_kg_m2_s=full.mass_flux and full.mass_flux.value,
@@ -116,15 +122,17 @@ def _criteria(setup: Setup, result: Result, points: Sequence[Point]) -> dict[str
     met = dict(result.sightings)
     if result.outcome == "chf" and result.bracket:
         met[result.reason] = CriterionMet(result.channel, *result.bracket)
-    chf, found = setup.protocol.chf, {}
-    for name, threshold in {
-        Reason.GRADIENT: chf.gradient_below,
-        Reason.EXCURSION: chf.excursion,
-    }.items():
+    plan, found = setup.plan, {}
+    switched_on = {
+        Reason.GRADIENT: plan.gradient_below is not None,
+        Reason.EXCURSION: setup.protocol.chf.excursion is not None,
+        **{each: each is plan.definitions.counts for each in plan.definitions.chosen},
+    }
+    for name, on in switched_on.items():
         where = met.get(name)
         flux, bracket = _place(setup, result, points, name, where) if where else (None, None)
         found[name.value] = CriterionSummary(
-            on=threshold is not None,
+            on=on,
             met=where is not None,
             channel=where.channel if where else None,
             chf_w_m2=flux,

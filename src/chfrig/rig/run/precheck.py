@@ -122,9 +122,10 @@ def _unprotected(setup: Setup) -> Iterator[str]:
     plan = setup.plan
     for name in setup.uncut_supplies:
         yield f"chfrig WILL NOT CUT the supply {name}. If it heats, name it under [heaters.NAME]."
+    least = TREND_SCANS * max(wall.period for wall in plan.walls)
     if not setup.guard.interlock.walls.excursion_on:
         yield "The excursion criterion is off: only the temperature limits cut a runaway."
-    elif plan.steady.window < (least := TREND_SCANS * max(wall.period for wall in plan.walls)):
+    elif "window" not in plan.steady.learned and plan.steady.window < least:
         yield (
             f"steady.window is under {TREND_SCANS} scans, so a runaway that starts with a step may "
             f"pass for it until trip_above. Make it at least {least:.3g} s."

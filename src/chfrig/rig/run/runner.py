@@ -157,6 +157,7 @@ class Runner:
             prompt=engine.prompt,
             steadiness=run.progress.steadiness,
             time_in_state=run.time_in_state,
+            least_time=max(run.settling.limits.window, run.settling.least_hold(self.now)),
             time_left=engine.time_left(),
             targets={str(role): target for role, target in run.loop.targets.items()},
             outputs=dict(self.outputs),

@@ -38,6 +38,7 @@ class RunStatus(_Status):
     prompt: Prompt | None = None
     steadiness: Steadiness | None = None
     time_in_state: float = 0.0
+    least_time: float = 0.0  # in that state, before a step can count as steady
     time_left: float | None = None
     targets: dict[str, float | None] = {}  # by role
     outputs: dict[str, float] = {}  # by actuator

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from chfrig.protocols.detection.settling import Settling
 from chfrig.protocols.detection.steady import Recent
-from chfrig.protocols.engine.settling import Settling
 from chfrig.protocols.readings import Block, by_source
 from chfrig.protocols.regulation.loop import Loop
 from tests.support.cases import preset
@@ -15,14 +15,14 @@ STEPPED = 400.0
 
 @pytest.fixture(scope="module")
 def plan():
-    return preset("qu-mudawar").plan
+    return preset("qu-mudawar", '[steady]\nmax_drift = "0.2 K/min"').plan
 
 
 def first_steady(plan, wall, inlet=lambda t: 0 * t, step=0.001, noise=0.02):
     """How long after the step the rig is first steady, and how it looks then; or None."""
     recent, random = Recent(plan.channels, 600), np.random.default_rng(0)
     settling, group = (
-        Settling(plan, Loop(plan, recent, {}), recent),
+        Settling(plan.channels, plan.steady, recent, Loop(plan, recent, {}).boils_at),
         by_source(plan.channels)["scanner"],
     )
     for now in np.arange(2.0, STEPPED + 300, 2.0):
@@ -73,3 +73,10 @@ def test_a_climb_that_coarse_readings_hide_is_not_steady(plan):
     waited, _ = first_steady(plan, lambda t: np.minimum(t / 20, 1), step=0.25)
     assert 0.25 / LIMIT <= waited < 0.25 / LIMIT + 4
     assert first_steady(plan, lambda t: np.minimum(t / 20, 1))[0] == 30
+
+
+def test_a_growing_oscillation_is_not_steady(plan):
+    def swing(growth):
+        return lambda t: np.exp(growth * (t - STEPPED)) * np.sin(2 * np.pi * t / 7)
+
+    assert first_steady(plan, swing(0.0)) and first_steady(plan, swing(0.012)) is None
