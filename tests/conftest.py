@@ -1,5 +1,6 @@
 import gc
 import json
+import logging
 import os
 import sys
 from pathlib import Path
@@ -40,6 +41,7 @@ def isolated_suite():
 
 @pytest.fixture(autouse=True)
 def isolated_test():
+    logging.getLogger("chfrig").setLevel(logging.NOTSET)  # A command in this process sets it.
     with private_list_of_runs(), leaving_no_process():
         yield
 

@@ -31,7 +31,7 @@ def test_a_wall_that_is_not_protective_is_not_watched():
 def test_a_spike_that_is_tolerated_is_recorded():
     rig = Scans(walls=WallSettings(spike_size=20.0)).heating().scan(2, tc2=410.0).scan(9)
     words = "tc2 spiked; small and brief spikes are tolerated"
-    assert rig.interlock.notices == [Notice(15.75, "spike", words)] and rig.interlock.power
+    assert rig.interlock.notices == [Notice(15.75, "spike", words, "tc2")] and rig.interlock.power
 
 
 def test_with_the_criterion_off_a_runaway_under_power_is_recorded_and_a_fall_still_cuts():

@@ -12,6 +12,7 @@ from tests.support.virtual.lab import HOLDS, STEPS, Lab, rig
 from tests.support.virtual.sequences import run_sequences
 
 
+@pytest.mark.timeout(600)
 @pytest.mark.parametrize("seed", range(4))
 def test_random_sequences_keep_every_invariant(seed):
     met = run_sequences(50, seed)

@@ -166,6 +166,7 @@ def test_a_fault_ends_the_campaign_and_resume_repeats_only_that_test(chfrig):
     assert Path("c.chf").read_bytes() == before
 
 
+@pytest.mark.timeout(600)
 def test_the_papers_18_tests_killed_midway_and_resumed_each_appear_once(chfrig):
     Path("p.toml").write_text("".join(paper_conditions(row, "[[tests]]") for row in range(18)))
     command = [

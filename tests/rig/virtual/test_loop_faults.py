@@ -233,9 +233,9 @@ def test_after_any_ending_the_loop_cools_and_then_takes_its_safe_values(faults):
 
 def test_overpressure_does_not_wait_for_the_cooling():
     shutdown = '[shutdown]\ncooling = "2 min"\npump = "0 %"\n'
-    run = Run(preset("qu-mudawar", more=LOOP + shutdown), "overpressure@400")
+    run = Run(preset("qu-mudawar", more=LOOP + shutdown), "overpressure@200")
     assert run.ending == ("fault", "pressure_limit")
-    assert run.seen[-1].shares["pump"] == 0 and run.ended < 420
+    assert run.seen[-1].shares["pump"] == 0 and run.ended < 220
 
 
 def test_a_limit_on_the_power_ends_the_campaign_and_no_test_has_a_result_unrun():

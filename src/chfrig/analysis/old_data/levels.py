@@ -19,8 +19,7 @@ class Level(NamedTuple):
     stats: dict[str, Stats]
     flags: tuple[Flag, ...] = ()
     after_cut: bool = False  # the heater has been off since the level before
-    late_inlet: Stats | None = None  # over the last half of the window
-    span: float = 0.0  # of the window
+    late_inlet: tuple[Stats | None, float] = (None, 0.0)  # over so many seconds at its end
     outlook: Outlook = Outlook()
 
 
@@ -60,9 +59,7 @@ class LevelFinder:
                     continue
             flags = flags if plateau.settled else (Flag.UNSETTLED,)
             late, outlook = plateau.unsteadiness.late_inlet, plateau.unsteadiness.outlook
-            self.levels.append(
-                Level(plateau.time, stats, flags, after_cut, late, plateau.span, outlook)
-            )
+            self.levels.append(Level(plateau.time, stats, flags, after_cut, late, outlook))
         kept = times_and_power[:, times > self.levels[-1].time] if self.levels else times_and_power
         self._lows = _lowest_of_each_second(kept)
 

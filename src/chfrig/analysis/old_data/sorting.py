@@ -67,7 +67,7 @@ def with_backflow(setup: Setup, points: Sequence[Point], levels: Sequence[Level]
     gauge = setup.plan.channel("inlet_temperature")
     if gauge is None or not setup.section.has_flow:
         return list(points)
-    late = {level.time: (level.late_inlet, level.span / 2) for level in levels}
+    late = {level.time: level.late_inlet for level in levels}
     history, approach, flagged = None, 0, []
     for point in points:
         inlet, flags = mean_of(setup, point, "inlet_temperature"), list[Flag]()

@@ -13,7 +13,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from chfrig.protocols.detection.learned_curve import ONSET_SUPERHEAT, Anchor, LearnedCurve
+from chfrig.protocols.detection.anchors import Anchor, AnchorSettings
+from chfrig.protocols.detection.learned_curve import ONSET_SUPERHEAT, LearnedCurve
 from chfrig.protocols.detection.lookback import (
     HIGH,
     INLET,
@@ -66,15 +67,10 @@ class Ceiling:
         self._unknown = np.full(len(first[WALLS]), np.inf)
         own = np.array(settings.own_depths or [None] * len(first[WALLS]), float)
         self._depths = np.where(np.isnan(own), settings.depth or 0.0, own)
-        self.curve = LearnedCurve(
-            lookback,
-            first,
-            settings.window,
-            settings.rise / 3,
-            settings.least_step,
-            np.nan_to_num(own),
-            tolerates_spikes,
+        anchors = AnchorSettings(
+            settings.window, settings.rise / 3, settings.least_step, tolerates_spikes
         )
+        self.curve = LearnedCurve(lookback, first, anchors, np.nan_to_num(own))
 
     def margin(self, wide_margin: bool) -> Array:
         """The set rise, widened by the wall's noise."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from chfrig.protocols.detection.learned_curve import DROP
+from chfrig.protocols.detection.anchors import DROP
 from chfrig.protocols.detection.lookback import INLET, LOW, SATURATION, WALLS, Spans
 from chfrig.protocols.readings import Array
 

@@ -22,7 +22,6 @@ LONGEST_KEPT = 3600.0  # s
 class Plateau(NamedTuple):
     time: float
     window: Window
-    span: float  # the seconds that the window covers
     unsteadiness: Unsteadiness
     settled: bool
 
@@ -150,7 +149,7 @@ class PlateauFinder:
         self._next_look = max(now + span / LOOKS_PER_WINDOW, since + span, now + (now - since) / 20)
         has_wall = any(wall.name in window.stats for wall in judged[:-1])
         settled = has_wall and now - since >= span and window.steadiness.ratio <= allowed
-        return Plateau(now, window, span, settling.unsteadiness(now, since, window.stats), settled)
+        return Plateau(now, window, settling.unsteadiness(now, since, window.stats), settled)
 
 
 def _has_crept(steady: Plateau, later: Plateau) -> bool:

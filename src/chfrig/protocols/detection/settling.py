@@ -31,7 +31,7 @@ class Unsteadiness(NamedTuple):
     inlet_swing: float  # through which a thermostat takes the inlet
     resolutions: dict[str, float]  # by wall
     falls: dict[str, float]  # how far each wall came down by itself during the step
-    late_inlet: Stats | None  # over the last half of the window
+    late_inlet: tuple[Stats | None, float]  # over the last half of the window, and its seconds
     outlook: Outlook
 
     def curve_point(
@@ -98,7 +98,7 @@ class Settling:
             swings[self._inlet],
             resolutions,
             falls,
-            late.get(self._inlet.name) if self._inlet else None,
+            (late.get(self._inlet.name) if self._inlet else None, self.limits.window / 2),
             self.response.outlook(self.limits.window),
         )
 

@@ -80,7 +80,7 @@ class ThermalModel:
         self.time_constants = self._before_step
 
     def learn(self, start: float, end: float) -> None:
-        """From a stretch that holds a change of the power, with a little of the time before it."""
+        """From a stretch that holds a change of the power, or begins with one."""
         start, end = max(start, self._times[0]), min(end, self.latest)
         bins = min(BINS, int(np.diff(self._times.searchsorted((start, end))).item()))
         if bins < 8:
@@ -100,7 +100,7 @@ class ThermalModel:
 def _time_constants(power: Array, walls: Array) -> Array:
     """As shares of the stretch that these even bins cover; NaN for a wall that does not show one."""
     bins = len(power)
-    if not np.ptp(power) > 1e-3 * np.abs(power).max():
+    if not power.max() > 0:
         return np.full(len(walls), np.nan)
 
     def integral(values: Array) -> Array:
@@ -109,7 +109,8 @@ def _time_constants(power: Array, walls: Array) -> Array:
         return areas
 
     # What a, b and the starting temperature can account for is taken off both sides.
-    basis, _ = np.linalg.qr(np.column_stack((np.ones(bins), np.arange(bins), integral(power))))
+    changes = [integral(power)] if np.ptp(power) > 1e-3 * power.max() else []
+    basis, _ = np.linalg.qr(np.column_stack((np.ones(bins), np.arange(bins), *changes)))
     left, right = (each - each @ basis @ basis.T for each in (walls, -integral(walls)))
     spread = np.maximum((right**2).sum(axis=1), 1e-18)
     rate = (left * right).sum(axis=1) / spread

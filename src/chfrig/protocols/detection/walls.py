@@ -186,7 +186,7 @@ class WallWatch:
         assert self._ceiling is not None
         if row[TIME] > self._remembered_at + REMEMBER_EVERY:
             self._remembered_at = row[TIME]
-            self._ceiling.curve.remember()
+            self._ceiling.curve.anchors.remember()
         limits = self._limits
         if limits and not self._beyond and (row[WALLS] > limits.ceiling - limits.margin / 2).any():
             following = row.copy()

@@ -152,14 +152,14 @@ def _record(run: Context, window: Window, why: str) -> Point:
     run.enter(State.RECORD, why)
     meter = run.plan.channel("power")
     power = stats[meter.name].mean if meter and meter.name in stats else test.power
-    point = curve.add(run.now, power, window, unsteadiness, test.approach.direction)
+    point, ending, wall = curve.add(run.now, power, window, unsteadiness, test.approach.direction)
     run.records.append(point)
-    if curve.ending:
-        raise CutPower(curve.ending)
+    if ending:
+        raise CutPower(ending)
     run.meet_definitions(test.definitions.at_point(power, curve.coefficients), power)
     test.stable_power = power
     test.trips.held(power, curve.conditions)
-    if wall := curve.gradient_met:
+    if wall:
         if not test.trips.has_met(Reason.GRADIENT):
             text = f"Δq/ΔT at {wall} is below its threshold; the gradient criterion is off"
             run.say(EventKind.CRITERION, text)

@@ -2,18 +2,18 @@
 
 import math
 from collections.abc import Mapping
-from itertools import takewhile
-from statistics import median
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from chfrig.protocols.detection.gradient import GradientCriterion, gradient_criterion
-from chfrig.protocols.detection.learned_curve import NUCLEATE_POWER, ONSET_SUPERHEAT
-from chfrig.protocols.detection.loose import BELOW_SATURATION
+from chfrig.protocols.detection.learned_curve import ONSET_SUPERHEAT
 from chfrig.protocols.detection.settling import Unsteadiness, Window
 from chfrig.protocols.detection.steady import Recent, Stats
 from chfrig.protocols.journal import Direction, Point
 from chfrig.protocols.judging.conditions import measure
+from chfrig.protocols.judging.dead_walls import WallHistory, unheated
 from chfrig.protocols.judging.inlet import InletHistory
 from chfrig.protocols.judging.signs import Evidence, WarningSigns
 from chfrig.protocols.plan import Plan
@@ -23,9 +23,13 @@ from chfrig.protocols.regulation.loop import Loop
 OSCILLATING_FLOW = 0.05
 OSCILLATING_DROP = 0.15
 NOT_SLOWING = 0.9
-LIVELY_STEPS = 1.5  # of its resolution: with so much noise, no reading repeats itself for long
-CLEARLY_MORE = 1.5  # times the first point's power: more than a drifting flow can make up for
 FAR_UP = 20.0  # K on the first step, before it is worth a warning
+
+
+class JudgedPoint(NamedTuple):
+    point: Point
+    ending: Alarm | None  # why it ends the approach, if it does
+    gradient_met: str | None  # at which wall, whether that criterion is on or off
 
 
 class Curve:
@@ -47,26 +51,27 @@ class Curve:
         self.boiling_powers: list[float] = []  # of the points above saturation
         self.coefficients: dict[str, float] = {}  # at the newest point, of each outlet that boils
         self.saturation = loop.saturation(cold)
-        self.ending: Alarm | None = None  # why the newest point ends the test, if it does
-        self.gradient_met: str | None = None  # at which wall the newest point met it, on or off
-        self.flow = loop.value("mass_flow", cold)
-        self.pressure = loop.value("outlet_pressure", cold)
-        self._test, self._plan, self._loop, self._signs = test, plan, loop, signs
-        self._approach, self.cold, self.began = approach, cold, now
+        self._plan, self._loop, self._signs = plan, loop, signs
+        self._new_point = partial(Point, test=test, approach=approach)
+        self.cold, self.began = cold, now
+        self._latest = cold  # the statistics of the newest point
         self.inlet = InletHistory(loop.value("inlet_temperature", cold), now)
         self.conditions = measure(plan, cold, self.inlet)  # at the latest point
-        self._depths = {wall.name: wall.depth for wall in plan.walls}
         self.criteria: dict[str, GradientCriterion] = {
             name: gradient_criterion(
                 plan.watched_gradient, earlier.criteria[name] if earlier else None
             )
             for name in plan.outlets
         }
-        signs.start_from(self._unheated(plan.outlets[-1]))
+        signs.start_from(unheated(cold, plan.outlets[-1], self.inlet.cold))
 
-    def _unheated(self, wall: str) -> float:
-        """A heater that is its own thermometer has no cold reading; it was at the inlet's."""
-        return self.cold[wall].mean if wall in self.cold else self.inlet.cold
+    @property
+    def flow(self) -> float:
+        return self._loop.value("mass_flow", self._latest)
+
+    @property
+    def pressure(self) -> float:
+        return self._loop.value("outlet_pressure", self._latest)
 
     def add(
         self,
@@ -75,80 +80,79 @@ class Curve:
         window: Window,
         unsteadiness: Unsteadiness,
         direction: Direction,
-    ) -> Point:
-        plan, loop, stats, flags = self._plan, self._loop, window.stats, [*window.flags]
-        flux = power / plan.section.base_area
-        self.saturation = loop.saturation(stats) or self.saturation
-        self.flow = loop.value("mass_flow", stats)
-        self.pressure = loop.value("outlet_pressure", stats)
+    ) -> JudgedPoint:
+        plan, stats, rising = self._plan, window.stats, direction == "up"
+        flux, self._latest = power / plan.section.base_area, stats
+        self.saturation = self._loop.saturation(stats) or self.saturation
         walls = {
-            name: float(plan.section.wall_temperature(stats[name].mean, flux, self._depths[name]))
-            for name in plan.outlets
-            if name in stats
+            wall.name: float(plan.section.wall_temperature(stats[wall.name].mean, flux, wall.depth))
+            for wall in plan.walls
+            if wall.name in plan.outlets and wall.name in stats
         }
-        inlet, met = loop.value("inlet_temperature", stats), []
         # A slope between two branches of the curve would mean nothing.
-        for name, wall in walls.items() if direction == "up" else ():
-            point_here = unsteadiness.curve_point(name, flux, wall, window, inlet)
-            if self.criteria[name].add(point_here, self.saturation, unsteadiness.inlet_swing):
-                met.append(name)
-        self.gradient_met = next(iter(met), None)
-        slopes = [slope for c in self.criteria.values() if (slope := c.slope) is not None]
+        met = self._gradient_met(flux, walls, window, unsteadiness) if rising else None
         hottest = max(walls.values(), default=math.nan)
         superheat = hottest - (self.saturation or math.nan)
         self.boiling_powers += [power] * (superheat > 0)
-        self.coefficients = self._coefficients(walls, stats, power) if direction == "up" else {}
+        self.coefficients = self._coefficients(walls, stats, power) if rising else {}
         self.boiling = superheat > 0 or any(c.armed for c in self.criteria.values())
+        flags = self._flags(now, window, unsteadiness)
+        self.conditions = measure(plan, stats, self.inlet)
 
-        self.inlet.swing = unsteadiness.inlet_swing
+        fluctuation = max((stats[name].scatter for name in walls), default=math.nan)
+        if Flag.OSCILLATING in flags:  # Its size says nothing of how near CHF is.
+            fluctuation = math.nan
+        quality = self._loop.quality(stats, power, self.inlet.upstream)
+        signs = (fluctuation, self.inlet.warming, quality, self._oscillation(stats))
+        self._signs.learn(Evidence(flux, hottest, superheat, *signs))
+
+        slopes = [slope for c in self.criteria.values() if (slope := c.slope) is not None]
+        point = self._new_point(
+            time=now,
+            power=power,
+            stats=stats,
+            flags=flags,
+            gradient=min(slopes, default=None) if rising else None,
+            direction=direction,
+            threshold=self.criteria[met or plan.outlets[-1]].threshold if rising else None,
+            time_constant=unsteadiness.outlook.time_constant,
+            rise_to_come=unsteadiness.outlook.rise_to_come,
+        )
+        history = WallHistory(
+            plan, self._loop, self.cold, self.inlet.cold, self.points, self.saturation, self.flow
+        )
+        dead = history.dead_wall(point, unsteadiness.resolutions)
+        self.points.append(point)
+        return JudgedPoint(point, dead or self._criterion(now, met, superheat), met)
+
+    def _gradient_met(
+        self, flux: float, walls: Mapping[str, float], window: Window, unsteadiness: Unsteadiness
+    ) -> str | None:
+        inlet, met = self._loop.value("inlet_temperature", window.stats), []
+        for name, wall in walls.items():
+            point = unsteadiness.curve_point(name, flux, wall, window, inlet)
+            if self.criteria[name].add(point, self.saturation, unsteadiness.inlet_swing):
+                met.append(name)
+        return next(iter(met), None)
+
+    def _flags(self, now: float, window: Window, unsteadiness: Unsteadiness) -> tuple[Flag, ...]:
+        loop, stats, flags = self._loop, window.stats, [*window.flags]
+        inlet, self.inlet.swing = loop.value("inlet_temperature", stats), unsteadiness.inlet_swing
         if loop.can_flow_back(stats):
-            span = plan.steady.window / 2
-            flags += self.inlet.add(now, inlet, unsteadiness.late_inlet, span, self.boiling)
+            flags += self.inlet.add(now, inlet, *unsteadiness.late_inlet, self.boiling)
         else:
             self.inlet.follow(now, inlet)
-            if not plan.section.has_flow and loop.off_target(
-                stats
-            ):  # the heater has warmed the pool
-                flags += [Flag.OFF_TARGET] * (Flag.OFF_TARGET not in flags)
-        if Flag.INLET_WARMED in flags and Flag.BACKFLOW not in flags and loop.off_target(stats):
-            flags += [Flag.OFF_TARGET] * (Flag.OFF_TARGET not in flags)
-        self.conditions = measure(plan, stats, self.inlet)
+        # Only backflow excuses an inlet that is off target. A pool is warmed by its heater.
+        warmed = Flag.INLET_WARMED in flags and Flag.BACKFLOW not in flags
+        if (warmed or not self._plan.section.has_flow) and loop.off_target(stats):
+            flags.append(Flag.OFF_TARGET)
         flags += loop.assumed(stats)
-        oscillation = self._oscillation(stats)
-        meter = plan.channel("mass_flow")
+        meter = self._plan.channel("mass_flow")
         flow = stats.get(meter.name) if meter else None
-        if (flow and flow.scatter > OSCILLATING_FLOW * flow.mean) or oscillation > OSCILLATING_DROP:
+        unsteady_flow = flow and flow.scatter > OSCILLATING_FLOW * flow.mean
+        if unsteady_flow or self._oscillation(stats) > OSCILLATING_DROP:
             flags.append(Flag.FLOW_OSCILLATION)
-        fluctuation = max((stats[name].scatter for name in walls), default=math.nan)
-        if Flag.OSCILLATING in flags:  # its size says nothing of how near CHF is
-            fluctuation = math.nan
-        quality = loop.quality(stats, power, self.inlet.upstream)
-        self._signs.learn(
-            Evidence(
-                flux, hottest, superheat, fluctuation, self.inlet.warming, quality, oscillation
-            )
-        )
-
-        gradient = min(slopes, default=None) if direction == "up" else None
-        threshold = self.criteria[self.gradient_met or plan.outlets[-1]].threshold
-        point = Point(
-            self._test,
-            now,
-            power,
-            stats,
-            tuple(flags),
-            gradient,
-            self._approach,
-            direction,
-            threshold if direction == "up" else None,
-            unsteadiness.outlook.time_constant,
-            unsteadiness.outlook.rise_to_come,
-        )
-        self.ending = self._dead_wall(point, unsteadiness.resolutions) or self._criterion(
-            now, met, superheat
-        )
-        self.points.append(point)
-        return point
+        return tuple(dict.fromkeys(flags))
 
     def stable_below(self, power: float) -> Point | None:
         """The highest point that is clearly below this power."""
@@ -189,12 +193,10 @@ class Curve:
                 found[name] = power / self._plan.section.base_area / (wall - liquid)
         return found
 
-    def _criterion(self, now: float, met: list[str], superheat: float) -> Alarm | None:
+    def _criterion(self, now: float, met: str | None, superheat: float) -> Alarm | None:
         if met and self._plan.gradient_below:
-            slope = (self.criteria[met[0]].slope or 0.0) / 1e4
-            return Alarm(
-                now, Reason.GRADIENT, met[0], f"Δq/ΔT at {met[0]} fell to {slope:.2f} W/(cm²·K)"
-            )
+            slope = (self.criteria[met].slope or 0.0) / 1e4
+            return Alarm(now, Reason.GRADIENT, met, f"Δq/ΔT at {met} fell to {slope:.2f} W/(cm²·K)")
         self.is_too_hot |= superheat > self._plan.max_superheat
         if self.is_too_hot and not self._plan.steps.stop_short:
             return Alarm(
@@ -216,59 +218,3 @@ class Curve:
         if drop and cold and drop.mean > 0 and drop.scatter > 3 * cold.scatter:
             return drop.scatter / drop.mean
         return math.nan
-
-    def _dead_wall(self, point: Point, resolutions: Mapping[str, float]) -> Alarm | None:
-        """A wall that does not follow the power was stuck, loose or reversed from the start."""
-        now = {w.name: point.stats[w.name].mean for w in self._plan.walls if w.name in point.stats}
-        rises = {name: now[name] - cold for name in now if (cold := self._unheated(name)) > 0}
-        dead = self._left_behind(rises, 0.0, point.power)
-        # One that came loose into a warmer room rose once. A boiling wall may rightly stand still.
-        if self.points and point.power > CLEARLY_MORE * (first := self.points[0]).power:
-            inlet = [self._loop.value("inlet_temperature", each.stats) for each in (first, point)]
-            cooled = max(0.0, inlet[0] - inlet[1])
-            since = {n: now[n] - first.stats[n].mean + cooled for n in now if n in first.stats}
-            behind = self._left_behind(since, first.power, point.power)
-            dead |= {n for n in behind if now[n] < (self.saturation or 0.0) - BELOW_SATURATION}
-        for name, rise in rises.items():
-            if name in dead or rise < -3 or self._frozen(name, point, resolutions[name]):
-                detail = f"{name} does not follow the power; is it stuck, loose or reversed?"
-                return Alarm(point.time, Reason.SENSOR_FAULT, name, detail)
-        return None
-
-    def _left_behind(self, rises: dict[str, float], before: float, power: float) -> set[str]:
-        """The walls that have hardly risen between two powers, although something else has."""
-        # Even a lone wall must warm by some share of what the liquid does.
-        subcooling, liquid = (self.saturation or math.nan) - self.inlet.cold, 0.0
-        if self.flow > 0 and subcooling > 0:
-            earlier, later = (min(p / (self.flow * 4200), subcooling) for p in (before, power))
-            liquid = later - earlier
-        # What conduction adds to a deep sensor is not to be expected of a shallow one.
-        section, depths = self._plan.section, self._depths
-        flux = (power - before) / section.base_area
-        shared = [
-            rise if depths[name] is None else section.wall_temperature(rise, flux, depths[name])
-            for name, rise in rises.items()
-        ]
-        reference = max(0.0, *shared, liquid / 2)
-        return {name for name, rise in rises.items() if reference > 3 and rise < 0.06 * reference}
-
-    def _frozen(self, name: str, point: Point, resolution: float) -> bool:
-        """Not a flicker over three whole windows or more, which a sound sensor would have shown."""
-
-        def is_still(old: Point) -> bool:
-            found = old.stats.get(name)
-            return bool(found and found.deviation + abs(found.mean - mean) < 1e-9)
-
-        mean, every = point.stats[name].mean, [*self.points, point]
-        still = list(takewhile(is_still, reversed(every)))
-        if len(still) < 3:
-            return False
-        before = [self.cold, *(old.stats for old in every[: -len(still)])]
-        noise = median([stats[name].scatter for stats in before if name in stats] or [0.0])
-        growth = point.power / still[-1].power - 1
-        if resolution and noise > LIVELY_STEPS * resolution and abs(growth) > 0.01:
-            return True
-        # Even in boiling the superheat grows by a third as much as the power does.
-        superheat = mean - (self.saturation or math.inf)
-        least = (superheat if superheat > 0 else mean - self.inlet.cold) * growth / NUCLEATE_POWER
-        return growth > 0.2 and not least < 2 * resolution

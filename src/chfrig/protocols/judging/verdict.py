@@ -28,7 +28,7 @@ LOST_FLOW = 0.75
 RAISED_PRESSURE = 1.25
 ORDINARY_SLOPE = 0.5  # of the heat-transfer coefficient
 LEAP = 4.0  # times the excursion, within one scan
-FAR_TOO_LOW = 12.0  # twice the most by which the correlations' median has been seen to be too high
+FAR_TOO_LOW = 8.0  # times; three in four correlations must put CHF that much higher
 
 
 class Verdict(NamedTuple):
@@ -294,7 +294,7 @@ def _chf(cut: Cut, cause: Alarm, at: float | None, bracket: tuple[float, float])
 
 
 def _predicted(cut: Cut) -> float:
-    """The watts at which the correlations put CHF, as their median; zero if they cannot."""
+    """The watts at which the correlations put CHF, as their lower quartile; zero if they cannot."""
     section, curve = cut.plan.section, cut.curve
     flux = curve.flow / section.flow_area if section.has_flow else 0.0
     if cut.plan.inlet_quality or not section.is_described_by(flux > 0, True, curve.pressure > 0):
@@ -303,4 +303,4 @@ def _predicted(cut: Cut) -> float:
         found = predict(section, cut.plan.fluid, flux, curve.inlet.upstream, curve.pressure)
     except PhysicsError:
         return 0.0
-    return float(np.median([each.base_flux for each in found.values()])) * section.base_area
+    return float(np.quantile([each.base_flux for each in found.values()], 0.25)) * section.base_area
