@@ -196,7 +196,7 @@ def test_replay_plots_a_run_and_refuses_a_bad_name_first(chfrig):
     for name, why in (("a.txt", "must end in"), ("no/a.png", "does not exist")):
         ran = chfrig("replay", "absent.csv", "--plot", name)
         assert ran.status == 2 and "--plot" in ran.err and why in ran.err
-    simulate(chfrig)
+    simulate(chfrig, RIG, COARSE, "--seed", 1)
     assert chfrig("replay", "x.chf", "--plot", "a.svg", "--json").json["outcome"] == "chf"
     drawn = Path("a.svg").read_text(encoding="utf-8")
     assert all(words in drawn for words in ("excursion", "Power (W)", "First trip", "SIMULATED"))

@@ -84,7 +84,7 @@ def test_a_definition_that_lacks_its_key_is_refused(keys, said):
 
 def test_a_trip_far_below_every_correlation_is_not_confirmed_by_its_repeat():
     conditions = '[conditions]\ninlet_temperature = "100 degC"\n[steps]\nfirst = "1 W/cm2"\n'
-    test = run("", steps=conditions, chf_scale=0.05)
+    test = run("", steps=conditions, chf_scale=0.04)
     assert (test["outcome"], test["confirmed"]) == ("chf", False) and test["approaches"] > 1
     assert {"implausible", "unconfirmed"} <= set(test["flags"])
 

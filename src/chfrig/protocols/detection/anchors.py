@@ -72,7 +72,7 @@ class AnchorFinder:
         self.model.begin_step()
         # A ramp shows the time constant only by how it began.
         self.model.learn(min(self._rested_at, now - 9 / 8 * held), now)
-        answered = self.model.lagged_power(level[TIME])
+        answered = self._answered(early, level)
         before = self._lookback.since(self._rested_at)[:, 0] if on_a_ramp else self._origin
         has_risen = (level[WALLS] > before[WALLS] + self._settings.least_rise).any()
         seen_enough = has_risen and (now - self._rested_at > window if on_a_ramp else waited)
@@ -84,6 +84,14 @@ class AnchorFinder:
         peaks = np.fmax.reduce(self._lookback.since(min(stepped_at, now - span)), axis=1)
         self.latest = self._described(tail, early, level, peaks, on_a_ramp)
         return self.latest
+
+    def _answered(self, early: Array, level: Array) -> float:
+        """The lagged power; but walls that have stopped rising have answered, whatever was fitted."""
+        pace = np.maximum(level - early, 0.0)[WALLS] / (level[TIME] - early[TIME] + 1e-12)
+        risen = np.maximum(level[WALLS] - self._origin[WALLS], 1e-6)
+        shares = risen / (risen + 2 * pace * self.model.time_constants)
+        shown = level[LOW] * np.fmin.reduce(shares)
+        return float(np.fmax(self.model.lagged_power(level[TIME]), shown))
 
     def _described(
         self, tail: Array, early: Array, level: Array, peaks: Array, on_a_ramp: bool

@@ -28,7 +28,7 @@ LOST_FLOW = 0.75
 RAISED_PRESSURE = 1.25
 ORDINARY_SLOPE = 0.5  # of the heat-transfer coefficient
 LEAP = 4.0  # times the excursion, within one scan
-FAR_TOO_LOW = 8.0  # times; three in four correlations must put CHF that much higher
+FAR_TOO_LOW = 20.0  # times; three in four correlations must put CHF that much higher
 
 
 class Verdict(NamedTuple):
